@@ -1,0 +1,39 @@
+"""Names of routers, links, hosts and flows: their order, their limits and near misses."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from pathloom.errors import InputError
+
+MAX_NAME_BYTES = 255  # the size of SNMP's sysName
+
+
+def natural(name: str) -> tuple[tuple[str | int, ...], str]:
+    """Return a sort key that puts `r2` before `r10`."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return tuple(int(part) if index % 2 else part for index, part in enumerate(parts)), name
+
+
+def check_name(name: str, kind: str, limit: int = MAX_NAME_BYTES) -> None:
+    """Refuse a name that could not be stored or shown as it is."""
+    if not name.strip():
+        raise InputError(f"{kind} cannot be empty")
+    if not name.isprintable() and any(
+        unicodedata.category(letter) in ("Cc", "Cs") or letter in "\ufffe\uffff" for letter in name
+    ):
+        raise InputError(f"{kind} cannot hold control characters: {name[:40]!r}")
+    if len(name.encode()) > limit:
+        raise InputError(f"{kind} can be at most {limit} bytes long: {name[:40]!r}…")
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """Return the error for a name that is not among the known ones, with the nearest of those."""
+    names = sorted(known, key=natural)
+    if 0 < len(names) <= 8:
+        return InputError(f"unknown {kind} {name!r}; choose from {', '.join(names)}")
+    folded = {candidate.casefold(): candidate for candidate in names}
+    close = difflib.get_close_matches(name.casefold(), folded, n=1)
+    hint = f"; did you mean {folded[close[0]]!r}?" if close else ""
+    return InputError(f"unknown {kind} {name!r}{hint}")

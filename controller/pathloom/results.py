@@ -1,0 +1,77 @@
+"""What a controller answers. The field names are those of the command line's JSON."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    """A flow, or with `admitted` false a rejection: `reason` says why, `available_bps` what would fit."""
+
+    id: str
+    admitted: bool
+    reason: str | None
+    state: str
+    source: str
+    target: str
+    bandwidth_bps: int
+    lsp: int | None
+    path: tuple[str, ...]
+    links: tuple[str, ...]
+    source_prefix: str
+    target_prefix: str
+    protocol: str | None
+    source_port: int | None
+    port: int | None
+    max_delay_ms: float | None
+    max_jitter_ms: float | None
+    max_loss: float | None
+    available_bps: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lsp:
+    """A label-switched path. `labels` holds the label on the wire of each of its links."""
+
+    id: int
+    path: tuple[str, ...]
+    links: tuple[str, ...]
+    labels: tuple[int, ...]
+    flows: int
+    bandwidth_bps: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkState:
+    id: str
+    source: str
+    target: str
+    capacity_bps: int
+    reserved_bps: int
+    residual_bps: int
+    up: bool
+    delay_ms: float
+    interface: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class RouterState:
+    name: str
+    router_id: str
+    edge: bool
+    connected: bool
+    driver: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    algorithm: str
+    routers: tuple[RouterState, ...]
+    links: int
+    lsps: int
+    flows: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audit:
+    consistent: bool
+    problems: tuple[str, ...]

@@ -1,0 +1,1 @@
+"""What controller and agents share: the `pathloom.v1` gRPC protocol."""
