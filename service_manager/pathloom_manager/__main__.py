@@ -1,0 +1,3 @@
+from pathloom_manager.main import main
+
+main()
