@@ -1,0 +1,71 @@
+"""`pathloom path`: route one request on an empty network."""
+
+from typing import Annotated
+
+import typer
+
+import pathloom
+from pathloom_manager.options import (
+    CapacityOption,
+    MaxDelayOption,
+    MaxJitterOption,
+    MaxLossOption,
+    TopologyArgument,
+)
+from pathloom_manager.output import ExitStatus, JsonOption, print_fields, print_json
+from pathloom_manager.views import path_text
+
+app = typer.Typer()
+
+
+@app.command()
+def path(
+    topology: TopologyArgument,
+    source: Annotated[str, typer.Argument(metavar="SRC", help="The ingress router.")],
+    target: Annotated[str, typer.Argument(metavar="DST", help="The egress router.")],
+    bandwidth: Annotated[
+        str, typer.Option(metavar="RATE", help="What every link must have room for: 250k, 1.5M.")
+    ] = "1 bit/s",
+    max_delay: MaxDelayOption = None,
+    max_jitter: MaxJitterOption = None,
+    max_loss: MaxLossOption = None,
+    algorithm: Annotated[
+        str, typer.Option(metavar="NAME", help="The routing algorithm.")
+    ] = "shortest-inverse",
+    capacity: CapacityOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Route one request on a topology with nothing booked.
+
+    It needs no controller and no root. A rejection has exit status 3.
+
+    \b
+    Examples:
+      pathloom path testbed r5 r4 --bandwidth 250k --max-delay 1s
+      pathloom path net.graphml Paris Rome --capacity 10G --algorithm min-hop
+    """
+    from pathloom.model.units import format_rate
+    from pathloom_lab.topologies import load
+
+    request = pathloom.Request(
+        source, target, bandwidth, max_delay=max_delay, max_jitter=max_jitter, max_loss=max_loss
+    )
+    loaded = load(topology, capacity=capacity)
+    decision = pathloom.route(pathloom.Network(loaded), request, algorithm)
+    if as_json:
+        fields = ("admitted", "path", "links", "reason", "available_bps")
+        print_json({field: getattr(decision, field) for field in fields})
+    elif decision.admitted:
+        links = [link for link in loaded.links if link.id in decision.links]
+        print_fields(
+            [
+                ("path", path_text(decision.path)),
+                ("links", ", ".join(decision.links)),
+                ("delay", f"{sum(link.delay_ms for link in links):g} ms"),
+                ("bottleneck", format_rate(min(link.capacity_bps or 0 for link in links))),
+            ]
+        )
+    else:
+        print(f"rejected: {decision.reason}")
+    if not decision.admitted:
+        raise typer.Exit(ExitStatus.REJECTED)

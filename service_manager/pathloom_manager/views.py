@@ -1,0 +1,35 @@
+"""The model's values as commands show them."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from pathloom.model.topology import Topology
+from pathloom.model.units import format_rate
+from pathloom.results import Lsp
+
+LSP_HEADER = ("LSP", "PATH", "LABELS", "FLOWS", "BANDWIDTH")
+
+
+def topology_json(topology: Topology) -> dict[str, Any]:
+    """Return every field of a topology. Where it marks no edges, every router is one."""
+    edges = set(topology.edges)
+    return {
+        "name": topology.name,
+        "nodes": [asdict(node) | {"edge": node.name in edges} for node in topology.nodes],
+        "links": [{"id": link.id} | asdict(link) for link in topology.links],
+        "demands": [asdict(demand) for demand in topology.demands],
+    }
+
+
+def lsp_row(lsp: Lsp) -> tuple[str, ...]:
+    labels = " ".join(map(str, lsp.labels))
+    return str(lsp.id), path_text(lsp.path), labels, str(lsp.flows), format_rate(lsp.bandwidth_bps)
+
+
+def path_text(routers: Iterable[str]) -> str:
+    return " → ".join(routers)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
