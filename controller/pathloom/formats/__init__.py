@@ -1,0 +1,1 @@
+"""Readers and writers of topologies, traces, workloads and configs."""

@@ -1,0 +1,110 @@
+"""Opening and writing users' files, with one clear line for each way in which that fails."""
+
+import errno
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pathloom.errors import InputError, PathloomError
+from pathloom.formats.limits import MIB
+from pathloom_proto import textfile
+
+AnyPath = str | os.PathLike[str]
+
+_NOT_THE_NAMES_FAULT = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG, errno.EPIPE)
+_PACKED = {
+    b"PK\x03\x04": "it is a ZIP archive or a spreadsheet; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "it is a spreadsheet; save it as CSV",
+    b"\x1f\x8b": "it is compressed; unpack it with gunzip",
+}
+
+
+def fault(path: AnyPath, line: int | None, cause: object) -> InputError:
+    """Return the error for something wrong in a file, as one line of a readable length."""
+    text = str(cause)
+    if len(text) > 400:
+        text = f"{text[:200]}…{text[-150:]}"
+    message = f"{os.fspath(path)}, line {line}: {text}" if line else f"{os.fspath(path)}: {text}"
+    return InputError("".join(c if c.isprintable() else repr(c)[1:-1] for c in message))
+
+
+@contextmanager
+def reading(path: AnyPath) -> Iterator[None]:
+    """Turn a failure to open or decode the file into an InputError."""
+    if "\0" in os.fspath(path):
+        raise fault(path, None, "no such file")
+    try:
+        yield
+    except (FileNotFoundError, NotADirectoryError):
+        raise fault(path, None, "no such file") from None
+    except IsADirectoryError:
+        raise fault(path, None, "it is a folder, not a file") from None
+    except OSError as error:
+        raise fault(path, None, f"cannot read it: {error.strerror or error}") from None
+    except UnicodeError:
+        raise fault(path, None, "its UTF-16 or UTF-32 text is damaged or cut short") from None
+
+
+def text_encoding(path: AnyPath, head: bytes) -> str:
+    """Return the encoding of a file that starts with `head`, or say what the file is instead of text."""
+    for magic, cause in _PACKED.items():
+        if head.startswith(magic):
+            raise fault(path, None, cause)
+    try:
+        return textfile.encoding_of(head)
+    except ValueError as error:
+        raise fault(path, None, error) from None
+
+
+def read_bytes(path: AnyPath, limit: int) -> bytes:
+    """Return the bytes of a text file of at most `limit` bytes."""
+    with reading(path), open(path, "rb") as file:
+        too_large = fault(path, None, f"the file is larger than the limit of {limit // MIB} MiB")
+        if os.fstat(file.fileno()).st_size > limit:
+            raise too_large
+        data = file.read(textfile.HEAD_BYTES)
+        text_encoding(path, data)
+        data += file.read(limit)  # a pipe or a device has no size to go by
+    if len(data) > limit:
+        raise too_large
+    return data
+
+
+def read_text(path: AnyPath, limit: int) -> str:
+    """Return the text of a file that is not empty."""
+    data = read_bytes(path, limit)
+    with reading(path):
+        text = textfile.decode(data)
+    if not text.strip():
+        raise fault(path, None, "the file is empty")
+    return text
+
+
+def write_atomically(path: AnyPath, data: bytes) -> None:
+    """Replace the file in one step, so that a failure leaves the old one whole."""
+    target = Path(path)
+    try:
+        if target.exists() and not target.is_file():
+            target.write_bytes(data)  # a pipe or a device such as /dev/stdout must not be replaced
+        else:
+            _replace(Path(os.path.realpath(target)), data)
+    except OSError as error:
+        kind = PathloomError if error.errno in _NOT_THE_NAMES_FAULT else InputError
+        cause = {errno.ENOENT: "its folder does not exist", errno.EISDIR: "it is a folder"}
+        raise kind(f"cannot write {target}: {cause.get(error.errno or 0, error.strerror)}") from None
+
+
+def _replace(target: Path, data: bytes) -> None:
+    draft = target.with_name(f".pathloom-{os.urandom(6).hex()}")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
