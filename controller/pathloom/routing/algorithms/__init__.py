@@ -1,0 +1,1 @@
+"""The built-in routing algorithms, one to a file."""

@@ -1,0 +1,138 @@
+"""The network as algorithms see it: one array entry for each link."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pathloom.errors import InputError
+from pathloom.model.names import unknown
+from pathloom.model.request import Path, Request
+from pathloom.model.topology import Link, Topology
+from pathloom.model.units import format_rate
+from pathloom.routing.kernel.graph import Floats, Ints, pack
+from pathloom.routing.search import Search
+
+
+class Network:
+    """A topology with its bookings.
+
+    `capacity`, `reserved` and `residual` (bit/s), `delay` and `jitter` (ms) and `loss` are read-only
+    arrays in the order of `links`. A link that cannot be used now has no residual.
+
+    >>> from pathloom import Link, Node
+    >>> network = Network(Topology([Node("a"), Node("b")], [Link("a", "b", 1000)]))
+    >>> path = network.cheapest_path(Request("a", "b", 600), cost=network.delay)
+    >>> network.book(path, 600)
+    >>> network.routers(path), int(network.residual[0])
+    (('a', 'b'), 400)
+    """
+
+    def __init__(self, topology: Topology) -> None:
+        topology.require_capacities()
+        self.topology = topology
+        self.links: tuple[Link, ...] = topology.links
+        self.nodes: tuple[str, ...] = tuple(node.name for node in topology.nodes)
+        self.edges: tuple[str, ...] = topology.edges
+        self._index = {name: index for index, name in enumerate(self.nodes)}
+        self._tails = [self._index[link.source] for link in self.links]
+        self._heads = [self._index[link.target] for link in self.links]
+        self._graph = pack(len(self.nodes), self._tails, self._heads)
+        self._capacity = [link.capacity_bps or 0 for link in self.links]
+        self._reserved: Ints = np.zeros(len(self.links), np.int64)
+        self._residual: Ints = np.array(self._capacity, np.int64)
+        self._sharing = _sharing(self.links)
+        self._closed: Mapping[int, str] = {}
+        self.capacity: Ints = _read_only(self._residual.copy())
+        self.reserved: Ints = _read_only(self._reserved)
+        self.residual: Ints = _read_only(self._residual)
+        self.delay: Floats = _read_only(np.array([link.delay_ms for link in self.links], float))
+        self.jitter: Floats = _read_only(np.array([link.jitter_ms for link in self.links], float))
+        self.loss: Floats = _read_only(np.array([link.loss for link in self.links], float))
+        # Losses multiply along a path, so they add as -ln(1 - p).
+        self._weights: Floats = np.array([self.delay, self.jitter, -np.log1p(-self.loss)])
+        self._ones: Floats = np.ones(len(self.links))
+
+    def cheapest_path(self, request: Request, cost: ArrayLike = 1) -> Path | None:
+        """Return the least-cost path with room for the request and within its bounds, exactly.
+
+        `cost` has one value of 0 or more for each link, and `inf` keeps a path off a link. The
+        costs of links without room are ignored. Ties go to fewer hops, then to link order.
+        """
+        return Search(self, request).cheapest(self._costs(cost))
+
+    def path(self, routers: Sequence[str]) -> Path:
+        """Return the path through these routers, by the emptiest of any parallel links."""
+        path = Path()
+        for pair in pairwise(map(self._node, routers)):
+            links = [
+                link for link, ends in enumerate(zip(self._tails, self._heads, strict=True)) if ends == pair
+            ]
+            if not links:
+                raise InputError(f"no link leads from {self.nodes[pair[0]]} to {self.nodes[pair[1]]}")
+            path.append(max(links, key=lambda link: int(self._residual[link])))
+        return path
+
+    def routers(self, path: Sequence[int]) -> tuple[str, ...]:
+        """Return the names of the routers along a path."""
+        return (self.links[path[0]].source, *(self.links[link].target for link in path))
+
+    def book(self, path: Sequence[int], bandwidth: int) -> None:
+        """Reserve bit/s on each link of a path, or on none if one has no room."""
+        for link in path:
+            if not 0 <= bandwidth <= self._residual[link]:
+                raise InputError(f"link {self.links[link].id} has no room for {format_rate(bandwidth)}")
+        self._add(path, bandwidth)
+
+    def release(self, path: Sequence[int], bandwidth: int) -> None:
+        """Give back what `book` reserved."""
+        for link in path:
+            if not 0 <= bandwidth <= self._reserved[link]:
+                raise InputError(f"link {self.links[link].id} does not hold {format_rate(bandwidth)}")
+        self._add(path, -bandwidth)
+
+    def _add(self, path: Iterable[int], bandwidth: int) -> None:
+        for used in path:
+            for link in self._sharing[used]:
+                self._reserved[link] = reserved = self._reserved.item(link) + bandwidth
+                if link not in self._closed:
+                    self._residual[link] = max(self._capacity[link] - reserved, 0)
+
+    def _close(self, reasons: Mapping[int, str]) -> None:
+        """Keep new paths off just these links, each for a reason that a rejection can quote."""
+        self._closed = reasons
+        self._residual[:] = np.maximum(self.capacity - self._reserved, 0)
+        self._residual[list(reasons)] = 0
+
+    def _node(self, name: str) -> int:
+        try:
+            return self._index[name]
+        except KeyError:
+            raise unknown("router", name, self.nodes) from None
+
+    def _costs(self, cost: ArrayLike) -> Floats:
+        # A fresh array keeps the kernels to one compiled signature, as read-only arrays have their own.
+        costs = np.array(cost, np.float64)
+        if costs.ndim == 0:
+            return self._ones * costs
+        if costs.shape != self._ones.shape:
+            raise InputError(f"the cost has the shape {costs.shape}, but there are {len(self.links)} links")
+        return costs
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view through a read-only buffer, which its holder cannot make writable again."""
+    return np.asarray(array.data.toreadonly()).view(array.dtype)
+
+
+def _sharing(links: Sequence[Link]) -> list[list[int]]:
+    """For each link, the links that draw on the same capacity, itself included."""
+    groups: dict[object, list[int]] = {}
+    sharing = []
+    for index, link in enumerate(links):
+        group = groups.setdefault((link.source, link.segment) if link.segment else index, [])
+        group.append(index)
+        sharing.append(group)
+    return sharing

@@ -1,0 +1,108 @@
+"""One request put to the compiled searches, with its constraints applied in one place."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pathloom.errors import InputError
+from pathloom.model.request import Path, Request
+from pathloom.routing.kernel import depth_first, dijkstra, labels
+from pathloom.routing.kernel.graph import BAD_COST, GAVE_UP, Floats
+
+if TYPE_CHECKING:
+    from pathloom.routing.network import Network
+
+# A sum may pass its bound by this fraction, so that 0.1 + 0.2 ms meets a bound of 0.3 ms.
+SLACK = 1e-9
+
+METRICS = ("delay", "jitter", "loss")
+
+
+class SearchLimit(Exception):
+    """An exact search reached its bound on work before it found a path or ruled one out."""
+
+
+class Search:
+    """`room` is what each link offers this request; `bounds` maps an index of METRICS to its limit."""
+
+    __slots__ = ("bandwidth", "bounds", "network", "room", "source", "target")
+
+    def __init__(self, network: "Network", request: Request) -> None:
+        self.network = network
+        self.source, self.target = network._node(request.source), network._node(request.target)
+        self.bandwidth = request.bandwidth
+        self.room = network._residual
+        self.bounds: dict[int, float] = {}
+        if request.max_delay is not None:
+            self.bounds[0] = request.max_delay
+        if request.max_jitter is not None:
+            self.bounds[1] = request.max_jitter
+        if request.max_loss is not None and request.max_loss < 1:
+            self.bounds[2] = -math.log1p(-request.max_loss)
+
+    def broken_bound(self, path: Path) -> int | None:
+        """Return the first metric whose bound the path passes."""
+        weight = self.network._weights.item
+        for metric, limit in self.bounds.items():
+            if sum(weight(metric, link) for link in path) > limit * (1 + 2 * SLACK):
+                return metric
+        return None
+
+    def cheapest(self, cost: Floats, width: int = 0) -> Path | None:
+        """Return the cheapest feasible path, among those with at least `width` of room."""
+        graph, need = self.network._graph, max(width, self.bandwidth)
+        out = np.empty(len(self.network.nodes), np.int64)
+        count = dijkstra.cheapest(graph, self.room, need, cost, self.source, self.target, out)
+        if count == BAD_COST:
+            link = self.network.links[out[0]].id
+            raise InputError(f"a cost must be 0 or more, but that of link {link} is {cost[out[0]]}")
+        if count < 0:
+            return None
+        path = Path(out[:count].tolist())
+        if not self.bounds or self.broken_bound(path) is None:
+            return path
+        weights, limits = self._metrics(cost)
+        found = out.reshape(1, -1)
+        count = labels.best(
+            graph, self.room, need, weights, limits, self.source, self.target, False, 0, found
+        )
+        return Path(out[1 : out[0] + 1].tolist()) if _succeeded(count) else None
+
+    def widest(self, cost: Floats, accept: Callable[[Path], bool] | None = None) -> Path | None:
+        """Return the cheapest path at the greatest width where that path is still accepted."""
+        path = self.cheapest(cost)
+        if path is None:
+            return None
+        widths = np.unique(self.room)
+        while len(widths := widths[widths > self.room[path].min()]):
+            middle = len(widths) // 2
+            wider = self.cheapest(cost, int(widths[middle]))
+            if wider is not None and (accept is None or accept(wider)):
+                path = wider
+            else:
+                widths = widths[:middle]
+        return path
+
+    def depth_first(self, cost: Floats) -> Path | None:
+        """Return the first feasible path of a search that tries the most promising link first."""
+        path = self.cheapest(cost)
+        if path is None or not self.bounds:
+            return path  # depth first would take long to prove that there is none
+        out = np.empty(len(self.network.nodes), np.int64)
+        weights, limits = self._metrics(cost)
+        count = depth_first.first_feasible(
+            self.network._graph, self.room, self.bandwidth, weights, limits, self.source, self.target, out
+        )
+        return Path(out[:count].tolist()) if count > 0 else path
+
+    def _metrics(self, cost: Floats) -> tuple[Floats, Floats]:
+        weights = np.vstack([cost, self.network._weights[list(self.bounds)]])
+        return weights, np.array([math.inf, *self.bounds.values()]) * (1 + SLACK)
+
+
+def _succeeded(count: int) -> bool:
+    if count == GAVE_UP:
+        raise SearchLimit
+    return count > 0
