@@ -1,8 +1,8 @@
-"""Single values in any format: headings, names, numbers and flags, as people type them."""
+"""Single values in any format: headings, numbers and flags, as people type them."""
 
 import math
 import re
-import unicodedata
+from functools import lru_cache
 
 from pathloom.errors import InputError
 
@@ -10,14 +10,10 @@ _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
+@lru_cache(maxsize=1024)
 def fold(heading: str) -> str:
     """Return what `Max Delay`, `max-delay`, `maxDelay` and `max_delay` have in common."""
     return re.sub(r"[\s_\-\ufeff]+", "", heading).casefold()
-
-
-def name(text: str) -> str:
-    """Return a name without the spaces around it, and with accents in their composed form."""
-    return unicodedata.normalize("NFC", text.strip())
 
 
 def number(text: str) -> float:

@@ -1,10 +1,13 @@
 """Opening and writing users' files, with one clear line for each way in which that fails."""
 
+import codecs
 import errno
+import logging
 import os
+import re
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pathloom.errors import InputError, PathloomError
@@ -21,13 +24,32 @@ _PACKED = {
 }
 
 
-def fault(path: AnyPath, line: int | None, cause: object) -> InputError:
-    """Return the error for something wrong in a file, as one line of a readable length."""
+def _message(path: AnyPath, line: int | None, cause: object) -> str:
+    """Return one line of a readable length, whatever the file put into the cause."""
     text = str(cause)
     if len(text) > 400:
         text = f"{text[:200]}…{text[-150:]}"
     message = f"{os.fspath(path)}, line {line}: {text}" if line else f"{os.fspath(path)}: {text}"
-    return InputError("".join(c if c.isprintable() else repr(c)[1:-1] for c in message))
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in message)
+
+
+def fault(path: AnyPath, line: int | None, cause: object) -> InputError:
+    """Return the error for something wrong in a file."""
+    return InputError(_message(path, line, cause))
+
+
+def warn(path: AnyPath, cause: str) -> None:
+    """Tell the user of something in a file that was dropped or derived."""
+    logging.getLogger("pathloom").warning(_message(path, None, cause))
+
+
+@contextmanager
+def at(path: AnyPath, line: int | None) -> Iterator[None]:
+    """Add the place to an InputError that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise fault(path, line, error) from None
 
 
 @contextmanager
@@ -58,7 +80,7 @@ def text_encoding(path: AnyPath, head: bytes) -> str:
         raise fault(path, None, error) from None
 
 
-def read_bytes(path: AnyPath, limit: int) -> bytes:
+def _read_bytes(path: AnyPath, limit: int) -> bytes:
     """Return the bytes of a text file of at most `limit` bytes."""
     with reading(path), open(path, "rb") as file:
         too_large = fault(path, None, f"the file is larger than the limit of {limit // MIB} MiB")
@@ -74,12 +96,23 @@ def read_bytes(path: AnyPath, limit: int) -> bytes:
 
 def read_text(path: AnyPath, limit: int) -> str:
     """Return the text of a file that is not empty."""
-    data = read_bytes(path, limit)
+    data = _read_bytes(path, limit)
     with reading(path):
-        text = textfile.decode(data)
+        text = textfile.decode(_from_declared_encoding(data))
     if not text.strip():
         raise fault(path, None, "the file is empty")
     return text
+
+
+def _from_declared_encoding(data: bytes) -> bytes:
+    """Follow XML's declaration, unless the bytes are UTF-8: editors re-save a file and leave it stale."""
+    match = re.match(rb"""\s*<\?xml[^>]{1,99}encoding\s*=\s*["']([\w-]+)""", data)
+    if match and data.decode(errors="ignore").encode() != data:
+        with suppress(LookupError, ValueError):
+            # Files that claim Latin-1 are Windows-1252 in practice, which is the default.
+            if (codec := codecs.lookup(match[1].decode()).name) not in ("iso8859-1", "utf-16"):
+                return data.decode(codec).encode()
+    return data
 
 
 def write_atomically(path: AnyPath, data: bytes) -> None:

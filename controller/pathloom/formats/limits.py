@@ -2,8 +2,11 @@
 
 MIB = 2**20
 
-TOPOLOGY_BYTES = 128 * MIB
+TOPOLOGY_BYTES = 64 * MIB
+XML_TAGS = 4_000_000
+XML_NESTING = 256  # libxml2 enforces this one
+GRAPHML_DEFAULTS = 200  # each is copied to every node or edge
 TOML_BYTES = 4 * MIB
-NESTING = 32  # of XML elements, and of TOML tables and arrays
+TOML_NESTING = 32
 LINE_LETTERS = 100_000  # of a CSV line; the file itself streams and has no limit
 TITLE_ROWS = 50  # above a CSV header

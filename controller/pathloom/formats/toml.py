@@ -168,8 +168,10 @@ def _check_nesting(path: AnyPath, text: str) -> None:
             dots = 0
         elif token[0] not in "\"'":
             dots += token.count(".")
-        if brackets + dots > limits.NESTING:
-            raise fault(path, line, f"tables and arrays are nested deeper than the limit of {limits.NESTING}")
+        if brackets + dots > limits.TOML_NESTING:
+            raise fault(
+                path, line, f"tables and arrays are nested deeper than the limit of {limits.TOML_NESTING}"
+            )
 
 
 def _composed(value: Any, written: dict[str, str]) -> Any:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pathloom.formats import cells
+from pathloom.model.names import normal
 
 Key = tuple[str | int, ...]
 
@@ -41,7 +42,7 @@ def line_of(text: str, key: Sequence[str | int]) -> int | None:
 
 
 def _folded(key: Sequence[str | int]) -> Key:
-    return tuple(cells.fold(cells.name(part)) if isinstance(part, str) else part for part in key)
+    return tuple(cells.fold(normal(part)) if isinstance(part, str) else part for part in key)
 
 
 def _keys(text: str) -> Iterator[tuple[int, Key]]:

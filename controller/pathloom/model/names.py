@@ -16,6 +16,11 @@ def natural(name: str) -> tuple[tuple[str | int, ...], str]:
     return tuple(int(part) if index % 2 else part for index, part in enumerate(parts)), name
 
 
+def normal(name: str) -> str:
+    """Return a name as it is stored: with no spaces around it, and its accents in composed form (NFC)."""
+    return unicodedata.normalize("NFC", name.strip())
+
+
 def check_name(name: str, kind: str, limit: int = MAX_NAME_BYTES) -> None:
     """Refuse a name that could not be stored or shown as it is."""
     if not name.strip():

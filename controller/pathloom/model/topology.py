@@ -72,6 +72,18 @@ class Link:
         if not 0 <= self.loss < 1:
             raise InputError(f"{place}: loss must be a fraction from 0 to below 1, not {self.loss}")
 
+    def reverse(self) -> "Link":
+        """Return the other direction, alike but for the id and the interface, which it cannot know."""
+        return replace(
+            self,
+            source=self.target,
+            target=self.source,
+            id="",
+            source_interface=None,
+            source_address=self.target_address,
+            target_address=self.source_address,
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class Demand:

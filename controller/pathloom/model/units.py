@@ -8,7 +8,7 @@ from pathloom.errors import InputError
 
 MAX_RATE_BPS = 10**15  # sums of such rates still fit an int64, and each is exact as a float
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.ASCII | re.DOTALL)
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)(.*)", re.ASCII | re.DOTALL)
 _RATE_UNIT = re.compile(r"([kKmMgGtT]?)(?:(?i:bits?(?:/s(?:ec)?)?)|b/s|bps|b)?")
 _RATE_FACTORS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _MILLISECONDS = {
@@ -17,20 +17,30 @@ _MILLISECONDS = {
     "μs": Decimal("0.001"),
     "ms": Decimal(1),
     "s": Decimal(1000),
+    "sec": Decimal(1000),
     "min": Decimal(60_000),
     "h": Decimal(3_600_000),
 }
 
 
+def _is_plain(value: object) -> bool:
+    """Tell a bare number such as `2.5`, which needs no exact arithmetic. A trace has millions."""
+    return (
+        isinstance(value, str) and len(value) < 25 and value.isascii() and value.replace(".", "", 1).isdigit()
+    )
+
+
 def _split(value: str | float, kind: str, examples: str) -> tuple[Decimal, str]:
-    match = _QUANTITY.fullmatch(str(value).replace("\u00a0", " ").replace("\u202f", " "))
+    match = _QUANTITY.fullmatch(str(value).strip())
     if match is None or not math.isfinite(float(match[1])):
         raise InputError(f"{value!r} is not {kind}; write it like {examples}")
-    return Decimal(match[1]), match[2]
+    return Decimal(match[1]), match[2].strip()
 
 
 def parse_rate(value: str | float, *, allow_zero: bool = False) -> int:
     """Return bit/s for `250k`, `1.5M`, `10Gbit/s`, `250 kbps` or a bare number of bit/s."""
+    if _is_plain(value) and 1 <= (bps := float(value)) <= MAX_RATE_BPS and bps.is_integer():
+        return int(bps)
     examples = "250k, 1.5M or 10Gbit/s"
     number, unit = _split(value, "a rate", examples)
     match = _RATE_UNIT.fullmatch(unit)
@@ -52,17 +62,19 @@ def _milliseconds(value: str | float, bare: str) -> Decimal:
         raise InputError(f"{value!r} is not a time; write it like {examples}")
     if number < 0:
         raise InputError(f"a time cannot be negative: {value!r}")
-    return number * factor
+    if not math.isfinite(number * factor):
+        raise InputError(f"{value!r} is too long a time")
+    return abs(number) * factor  # -0 is 0
 
 
 def parse_ms(value: str | float) -> float:
     """Return milliseconds for `20ms`, `2.5s` or a bare number of milliseconds."""
-    return float(_milliseconds(value, "ms"))
+    return float(value if _is_plain(value) else _milliseconds(value, "ms"))
 
 
 def parse_seconds(value: str | float) -> float:
     """Return seconds for `20ms`, `2.5s` or a bare number of seconds."""
-    return float(_milliseconds(value, "s") / 1000)
+    return float(value if _is_plain(value) else _milliseconds(value, "s") / 1000)
 
 
 def parse_loss(value: str | float) -> float:
@@ -71,7 +83,7 @@ def parse_loss(value: str | float) -> float:
     loss = number / 100 if unit == "%" else number
     if unit not in ("", "%") or not 0 <= loss <= 1:
         raise InputError(f"{value!r} is not a loss from 0 to 1; write it like 0.01 or 1%")
-    return float(loss)
+    return abs(float(loss))
 
 
 def format_rate(bps: float) -> str:

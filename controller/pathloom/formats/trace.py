@@ -1,0 +1,60 @@
+"""Traces: CSV files with one flow request in each row."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from operator import attrgetter
+
+from pathloom.formats.files import AnyPath, fault
+from pathloom.formats.table import Column, Table
+from pathloom.model.arrival import Arrival
+from pathloom.model.names import check_name, normal
+from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_seconds
+
+
+@lru_cache(maxsize=1024)
+def _router(text: str) -> str:
+    check_name(name := normal(text), "a name")
+    return name
+
+
+_COLUMNS = (  # in the order of Arrival's fields
+    Column("time", parse_seconds, ("time_s",)),
+    Column("duration", parse_seconds, ("duration_s",)),
+    Column("source", _router, ("src",), number=False),
+    Column("target", _router, ("dst", "destination"), number=False),
+    Column("bandwidth", parse_rate, ("bandwidth_bps",), mostly_whole=True),
+    Column("max_delay", parse_ms, ("max_delay_ms",), required=False),
+    Column("max_jitter", parse_ms, ("max_jitter_ms",), required=False),
+    Column("max_loss", parse_loss, required=False),
+)
+
+
+class Trace:
+    """The arrivals of a checked file, in time order. Those at the same time keep the file's order."""
+
+    def __init__(self, path: AnyPath) -> None:
+        self._table = Table(path, _COLUMNS)
+        self._length, self._in_order, latest = 0, True, 0.0
+        for line, (time, _, source, target, *_) in self._table:
+            if source == target:
+                raise fault(path, line, f"the source and the target are both {source!r}")
+            self._length += 1
+            self._in_order &= time >= latest
+            latest = time
+        if not self._length:
+            raise fault(path, None, "the trace has a header but no requests")
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[Arrival]:
+        arrivals = (Arrival(index, *[*values, line]) for index, (line, values) in enumerate(self._table))
+        return arrivals if self._in_order else iter(sorted(arrivals, key=attrgetter("time")))
+
+
+def read_trace(path: AnyPath) -> Trace:
+    """Check the whole file now, so that a bad last row cannot stop a run halfway.
+
+    Iterating reads the file again: in constant memory if its rows are in time order.
+    """
+    return Trace(path)
