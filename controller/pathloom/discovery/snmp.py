@@ -65,18 +65,18 @@ class Session:
             config.add_v1_system(self.engine, _NAME, settings.read_community())
             config.add_target_parameters(self.engine, _NAME, _NAME, "noAuthNoPriv", 1)
             return
+        user = settings.user.encode(errors="surrogateescape")
         auth, privacy = settings.read_passwords()
         config.add_v3_user(
             self.engine,
-            settings.user.encode(errors="surrogateescape"),
+            user,
             _AUTH[settings.auth_protocol] if auth else config.USM_AUTH_NONE,
             auth,
             _PRIVACY[settings.privacy_protocol] if privacy else config.USM_PRIV_NONE,
             privacy,
-            securityName=_NAME,
         )
         level = "authPriv" if privacy else "authNoPriv" if auth else "noAuthNoPriv"
-        config.add_target_parameters(self.engine, _NAME, _NAME, level, 3)
+        config.add_target_parameters(self.engine, _NAME, user, level, 3)
 
     def agent(self, address: str) -> "Agent":
         if address not in self._targets:
