@@ -57,8 +57,8 @@ def pop(keys: Floats, items: Ints, size: int) -> int:
     size -= 1
     key, item = keys[size], items[size]
     at = 0
-    while (child := 2 * at + 1) < size:
-        other = child + 1
+    while 2 * at + 1 < size:
+        child, other = 2 * at + 1, 2 * at + 2
         if other < size and (
             keys[other] < keys[child] or (keys[other] == keys[child] and items[other] < items[child])
         ):

@@ -1,0 +1,1 @@
+"""The controller daemon: admission, the policy decision point and the gRPC services."""

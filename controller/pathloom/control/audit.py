@@ -1,0 +1,103 @@
+"""Compares the directory, the ledger and each router's kernel, each read for itself."""
+
+import asyncio
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from pathloom.control import policies
+from pathloom.control.controller import Controller, map_records
+from pathloom.control.ledger import Ledger
+from pathloom.control.pdp import difference
+from pathloom.control.waiting import all_of
+from pathloom.directory import entries
+from pathloom.directory.entries import Record
+from pathloom.errors import PathloomError
+from pathloom.model.records import FlowRecord
+from pathloom_proto.entries import Key, key
+
+_PASSES = 3
+
+
+async def audit(controller: Controller) -> list[str]:
+    """Return the problems, and set about repairing them.
+
+    Requests go on meanwhile, and one that is half done looks like a problem. So a problem counts
+    only if it is still there, each time, after the work that was under way has finished.
+    """
+    problems = await _look(controller)
+    for _ in range(_PASSES - 1):
+        if problems:
+            again = set(await _look(controller))
+            problems = [problem for problem in problems if problem in again]
+    if problems:
+        all_of([controller.store.repair()])
+        for router, session in controller.pdp.connected.items():
+            controller.tasks.start(controller.pdp.reconcile(router, session.snapshot()))
+    return problems
+
+
+async def _look(controller: Controller) -> list[str]:
+    await controller.tasks.drain()
+    ledger = controller.ledger
+    expected: defaultdict[str, dict[Key, bytes]] = defaultdict(dict)
+    lsp_policies = chain.from_iterable(map(policies.of_lsp, ledger.lsps.values()))
+    for router, entry in chain(lsp_policies, map(policies.of_flow, ledger.flows.values())):
+        expected[router][key(entry)] = entry.SerializeToString()
+    bookings = list(_bookings(ledger))
+    kernels = (_kernel(controller, router, expected[router]) for router in ledger.names)
+    return bookings + list(chain.from_iterable(await asyncio.gather(_directory(controller), *kernels)))
+
+
+def _bookings(ledger: Ledger) -> Iterator[str]:
+    network = ledger.network
+
+    def load(flows: Iterable[FlowRecord]) -> Counter[int]:
+        total: Counter[int] = Counter()
+        for flow in flows:
+            for link in ledger.links(flow.lsp):
+                total.update(dict.fromkeys(network._sharing[link], flow.bandwidth))
+        return total
+
+    needed = load(flow for flow in ledger.flows.values() if flow.id not in ledger.busy)
+    for plan in set(ledger.busy.values()):
+        needed += load(plan.before.values()) | load(plan.after.values())
+    for index, link in enumerate(network.links):
+        reserved = int(network.reserved[index])
+        if reserved != needed[index]:
+            yield f"ledger: link {link.id} has {reserved} bit/s booked, but its flows need {needed[index]}"
+        if reserved > network.capacity[index]:
+            yield f"ledger: link {link.id} has {reserved} bit/s booked, over its {network.capacity[index]}"
+    for lsp in ledger.lsps:
+        if not ledger.members.get(lsp):
+            yield f"ledger: LSP {lsp} carries no flow"
+
+
+async def _directory(controller: Controller) -> list[str]:
+    ledger = controller.ledger
+    records: list[Record] = [*ledger.lsps.values(), *ledger.flows.values()]
+    expected = map_records(ledger.survey) | {entries.name(record): record for record in records}
+    try:
+        held = await controller.store.read()
+    except PathloomError as error:
+        return [str(error)]
+    problems = [f"directory: {name} is unreadable" for name in held.unreadable]
+    for name, record in expected.items():
+        if name not in held.unreadable and held.records.get(name) != record:
+            problems.append(f"directory: {name} is {'altered' if name in held.records else 'missing'}")
+    return problems + [
+        f"directory: {name} should not be there" for name in held.records if name not in expected
+    ]
+
+
+async def _kernel(controller: Controller, router: str, expected: dict[Key, bytes]) -> list[str]:
+    name, session = controller.name(router), controller.pdp.connected.get(router)
+    absent = [f"{name}: its agent is not connected, so its kernel cannot be checked"]
+    try:
+        return (
+            [f"{name}: {why}" for _, why in difference(expected, await session.snapshot())]
+            if session
+            else absent
+        )
+    except PathloomError:
+        return absent

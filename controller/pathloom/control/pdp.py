@@ -1,0 +1,121 @@
+"""The policy decision point: each router's desired state, and the difference that brings it about."""
+
+import asyncio
+import logging
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Iterable, Mapping
+
+from pathloom.control.policies import Policy
+from pathloom.control.session import BATCH, Session
+from pathloom.control.waiting import all_of, failed
+from pathloom.errors import PathloomError
+from pathloom_proto.entries import Key, key
+from pathloom_proto.v1.policy_pb2 import Entry, Operation
+
+log = logging.getLogger(__name__)
+
+_ORDER = {"label": 0, "push": 1, "filter": 2}  # an entry may refer to those of a lower rank
+
+
+class Pdp:
+    """`install` and `remove` change the desired state at once, and return the routers' answer.
+
+    A change stands even if that answer is a failure: the router gets it at its next reconciliation.
+    """
+
+    def __init__(
+        self, name: Callable[[str], str], changed: Callable[[], None], repair_seconds: float
+    ) -> None:
+        self.connected: dict[str, Session] = {}  # agents whose router has been reconciled
+        self._sessions: dict[str, Session] = {}
+        self._desired: defaultdict[str, dict[Key, bytes]] = defaultdict(dict)  # as bytes, to save memory
+        self._name, self._changed, self._repair_seconds = name, changed, repair_seconds
+
+    def expect(self, policies: Iterable[Policy]) -> None:
+        """Take on stored state, before any agent connects."""
+        for router, entry in policies:
+            self._desired[router][key(entry)] = entry.SerializeToString()
+
+    def install(self, policies: Iterable[Policy]) -> Awaitable[None]:
+        policies = list(policies)
+        self.expect(policies)
+        return self._send((router, Operation(install=entry)) for router, entry in policies)
+
+    def remove(self, policies: Iterable[Policy]) -> Awaitable[None]:
+        policies = list(policies)
+        for router, entry in policies:
+            self._desired[router].pop(key(entry), None)
+        return self._send((router, Operation(remove=entry)) for router, entry in policies)
+
+    async def serve(self, router: str, session: Session) -> None:
+        """Keep a router in its desired state for as long as its agent's connection lasts."""
+        if router in self._sessions:
+            self._sessions[router].end("connected anew")
+            self._leave(router)
+        self._sessions[router] = session
+        keeper = asyncio.create_task(self._keep(router, session))
+        why = "disconnected"
+        try:
+            why = await session.run()
+        finally:
+            keeper.cancel()
+            log.warning("the agent of %s %s", self._name(router), why)
+            if self._sessions.get(router) is session:
+                self._leave(router)
+
+    async def reconcile(self, router: str, snapshot: Awaitable[list[Entry]]) -> None:
+        try:
+            operations = [operation for operation, _ in difference(self._desired[router], await snapshot)]
+            if operations:
+                log.info("%s: setting %d entries right", self._name(router), len(operations))
+                await self._send((router, operation) for operation in operations)
+        except PathloomError as error:
+            log.warning("%s", error)
+
+    async def _keep(self, router: str, session: Session) -> None:
+        await self.reconcile(router, session.first_snapshot)
+        if self._sessions.get(router) is not session:
+            return
+        self.connected[router] = session
+        log.info("the agent of %s is connected, with the %s driver", self._name(router), session.driver)
+        self._changed()
+        while True:
+            await asyncio.sleep(self._repair_seconds)
+            await self.reconcile(router, session.snapshot())
+
+    def _leave(self, router: str) -> None:
+        del self._sessions[router]
+        if self.connected.pop(router, None):
+            self._changed()
+
+    def _send(self, operations: Iterable[tuple[str, Operation]]) -> Awaitable[None]:
+        by_router = defaultdict(list)
+        for router, operation in operations:
+            by_router[router].append(operation)
+        answers = []
+        for router, batch in by_router.items():
+            if session := self._sessions.get(router):
+                answers += [session.apply(batch[at : at + BATCH]) for at in range(0, len(batch), BATCH)]
+            else:
+                answers.append(failed(PathloomError(f"the agent of {self._name(router)} is not connected")))
+        return all_of(answers)
+
+
+def difference(desired: Mapping[Key, bytes], held: Iterable[Entry]) -> list[tuple[Operation, str]]:
+    """Return the operations that turn what a router holds into what is desired, each with its reason."""
+    actual = {key(entry): entry for entry in held}
+    installs = [
+        (name, Entry.FromString(wanted))
+        for name, wanted in desired.items()
+        if name not in actual or actual[name].SerializeToString() != wanted
+    ]
+    installs.sort(key=lambda install: _ORDER[install[0][0]])
+    strays = sorted(actual.keys() - desired.keys(), key=lambda name: -_ORDER[name[0]])
+    return [
+        (Operation(install=entry), f"{_describe(name)} is {'altered' if name in actual else 'missing'}")
+        for name, entry in installs
+    ] + [(Operation(remove=actual[name]), f"{_describe(name)} should not be there") for name in strays]
+
+
+def _describe(name: Key) -> str:
+    return f"the ingress of LSP {name[1]}" if name[0] == "push" else f"{name[0]} {name[1]}"

@@ -1,0 +1,41 @@
+"""The gRPC service that agents dial."""
+
+import asyncio
+import logging
+from typing import Any
+
+import grpc
+
+from pathloom.control.controller import Controller
+from pathloom.control.session import ANSWER_SECONDS, Session
+from pathloom_proto import identity
+from pathloom_proto.v1 import policy_pb2 as wire
+from pathloom_proto.v1.policy_pb2_grpc import PolicyServicer
+
+log = logging.getLogger(__name__)
+
+
+class PolicyService(PolicyServicer):
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+
+    async def Session(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]
+        async def read() -> wire.AgentMessage | None:
+            message = await context.read()
+            return message if isinstance(message, wire.AgentMessage) else None
+
+        try:
+            first = await asyncio.wait_for(read(), ANSWER_SECONDS)
+        except TimeoutError:
+            first = None
+        if first is None or not first.HasField("hello"):
+            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, "a session starts with Hello")
+            return
+        router = first.hello.router_id
+        holder = b"".join(context.auth_context().get("x509_common_name", ())).decode(errors="replace")
+        if holder != identity.agent(router):
+            refusal = f"the certificate of {holder!r} cannot speak for router {router[:40]!r}"
+            log.warning("%s", refusal)
+            await context.abort(grpc.StatusCode.PERMISSION_DENIED, refusal)
+        session = Session(lambda: self._controller.name(router), first.hello.driver, read, context.write)
+        await self._controller.pdp.serve(router, session)

@@ -1,0 +1,137 @@
+"""One connection from an agent. It asks one thing at a time, so a busy router gets larger batches."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pathloom.errors import PathloomError
+from pathloom_proto.v1 import policy_pb2 as wire
+
+ANSWER_SECONDS = 5.0  # an agent that is silent for longer is taken for lost
+BATCH = 1000
+
+
+@dataclass
+class _Job:
+    operations: Sequence[wire.Operation] | None  # None asks for a snapshot
+    done: asyncio.Future[Any]
+
+
+class Session:
+    def __init__(
+        self,
+        name: Callable[[], str],
+        driver: str,
+        read: Callable[[], Awaitable[wire.AgentMessage | None]],
+        write: Callable[[wire.ControllerMessage], Awaitable[None]],
+    ) -> None:
+        self.driver = driver
+        self._name, self._read, self._write = name, read, write
+        self._jobs: deque[_Job] = deque()
+        self._inbox: asyncio.Queue[wire.AgentMessage] = asyncio.Queue(16)
+        self._wake = asyncio.Event()
+        self._sequence = 0
+        self._ended: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        self.first_snapshot: asyncio.Future[list[wire.Entry]] = self._enqueue(None)
+
+    def apply(self, operations: Sequence[wire.Operation]) -> asyncio.Future[None]:
+        """Queue at most BATCH operations. The future fails if one does, or if the agent is lost."""
+        return self._enqueue(operations)
+
+    def snapshot(self) -> asyncio.Future[list[wire.Entry]]:
+        return self._enqueue(None)
+
+    def end(self, why: str) -> None:
+        if not self._ended.done():
+            self._ended.set_result(why)
+
+    async def run(self) -> str:
+        """Serve the connection, and return why it ended."""
+        tasks = [asyncio.create_task(self._listen()), asyncio.create_task(self._ask())]
+        for task in tasks:
+            task.add_done_callback(lambda task: task.cancelled() or self.end(_cause(task.exception())))
+        try:
+            return await asyncio.shield(self._ended)
+        finally:
+            self.end("disconnected")
+            for task in tasks:
+                task.cancel()
+            while self._jobs:
+                self._fail(self._jobs.popleft(), self._ended.result())
+
+    def _enqueue(self, operations: Sequence[wire.Operation] | None) -> asyncio.Future[Any]:
+        job = _Job(operations, asyncio.get_running_loop().create_future())
+        if self._ended.done():
+            self._fail(job, self._ended.result())
+        else:
+            self._jobs.append(job)
+            self._wake.set()
+        return job.done
+
+    def _fail(self, job: _Job, why: str) -> None:
+        if not job.done.done():
+            job.done.set_exception(PathloomError(f"the agent of {self._name()} {why}"))
+
+    async def _listen(self) -> None:
+        while (message := await self._read()) is not None:
+            await self._inbox.put(message)
+
+    async def _ask(self) -> None:
+        while True:
+            while not self._jobs:
+                self._wake.clear()
+                await self._wake.wait()
+            if self._jobs[0].operations is None:
+                await self._take_snapshot()
+            else:
+                await self._decide()
+            self._sequence += 1
+
+    async def _take_snapshot(self) -> None:
+        if self._sequence:  # the first comes unasked
+            await self._send(wire.ControllerMessage(snapshot_request=wire.SnapshotRequest()))
+        entries: list[wire.Entry] = []
+        while True:
+            part = (await self._answer("snapshot")).snapshot
+            entries += part.entries
+            if part.last:
+                break
+        if not (done := self._jobs.popleft().done).done():
+            done.set_result(entries)
+
+    async def _decide(self) -> None:
+        operations: list[wire.Operation] = []
+        spans = []
+        for job in self._jobs:
+            if job.operations is None or (spans and len(operations) + len(job.operations) > BATCH):
+                break
+            spans.append(range(len(operations), len(operations) + len(job.operations)))
+            operations += job.operations
+        await self._send(wire.ControllerMessage(decision=wire.Decision(operations=operations)))
+        failures = (await self._answer("report")).report.failures
+        for span in spans:
+            job = self._jobs.popleft()
+            if failures and (failed := [failures[index] for index in span if index in failures]):
+                self._fail(job, f"reports: {failed[0]}")
+            elif not job.done.done():
+                job.done.set_result(None)
+
+    async def _send(self, message: wire.ControllerMessage) -> None:
+        message.sequence = self._sequence
+        async with asyncio.timeout(ANSWER_SECONDS):
+            await self._write(message)
+
+    async def _answer(self, kind: str) -> wire.AgentMessage:
+        async with asyncio.timeout(ANSWER_SECONDS):
+            message = await self._inbox.get()
+        if message.WhichOneof("kind") != kind or getattr(message, kind).sequence != self._sequence:
+            raise PathloomError("answered out of turn")
+        return message
+
+
+def _cause(error: BaseException | None) -> str:
+    if isinstance(error, TimeoutError):
+        return f"did not answer within {ANSWER_SECONDS:g} s"
+    return str(error) if isinstance(error, PathloomError) else "disconnected"

@@ -1,0 +1,1 @@
+"""The LDAP directory, where the controller's state outlives it."""

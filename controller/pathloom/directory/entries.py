@@ -1,0 +1,186 @@
+"""Records as LDAP entries, and back. No name of an entry holds text that a user chose."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from pathloom.model.records import FlowRecord, Hop, LspRecord, Match
+from pathloom.model.topology import Interface, Link, Node
+
+VERSION = 1
+
+
+@dataclass(frozen=True, slots=True)
+class LinkRecord:
+    """A link as it is stored: its ends are the hop's router ids, which outlast a renaming."""
+
+    hop: Hop
+    link: Link
+
+    @classmethod
+    def of(cls, hop: Hop, link: Link) -> "LinkRecord":
+        return cls(hop, replace(link, source=hop.router, target=hop.neighbour))
+
+
+Record = Node | LinkRecord | LspRecord | FlowRecord
+Attributes = dict[str, list[str]]
+_Value = TypeVar("_Value")
+
+# A record refers only to those of the tables before its own.
+TABLES: dict[type[Record], str] = {
+    Node: "Network",
+    LinkRecord: "Topology",
+    LspRecord: "LspTable",
+    FlowRecord: "FilterTable",
+}
+
+
+def name(record: Record) -> str:
+    """Return the entry's distinguished name, less the base."""
+    match record:
+        case FlowRecord():
+            first = f"pathloomFilterId={record.filter}"
+        case LspRecord():
+            first = f"pathloomLspId={record.id}"
+        case LinkRecord():
+            first = f"pathloomLinkKey={_digest(record.hop)}"
+        case Node():
+            first = f"pathloomRouterId={record.router_id}"
+    return f"{first},ou={TABLES[type(record)]}"
+
+
+def encode(record: Record) -> tuple[str, Attributes]:
+    """Return the object class and all its attributes; an absent one has no values."""
+    values: dict[str, object]
+    match record:
+        case FlowRecord(match=packets):
+            kind = "Filter"
+            values = {
+                "FilterId": record.filter,
+                "FlowId": record.id,
+                "LspId": record.lsp,
+                "Ingress": record.ingress,
+                "Egress": record.egress,
+                "Source": packets.source,
+                "Target": packets.target,
+                "Protocol": packets.protocol or None,
+                "SourcePort": packets.source_port or None,
+                "Port": packets.port or None,
+                "Bandwidth": record.bandwidth,
+                "MaxDelay": record.max_delay,
+                "MaxJitter": record.max_jitter,
+                "MaxLoss": record.max_loss,
+            }
+        case LspRecord():
+            kind = "Lsp"
+            hops = [f"{label} {' '.join(hop)}" for label, hop in zip(record.labels, record.hops, strict=True)]
+            path = json.dumps(record.path, ensure_ascii=False)
+            values = {"LspId": record.id, "Path": path, "LabelledHop": _numbered(hops)}
+        case LinkRecord(link=link):
+            kind = "Link"
+            values = {
+                "LinkKey": _digest(record.hop),
+                "LinkId": link.id,
+                "Hop": " ".join(record.hop),
+                "Address": link.source_address,
+                "Capacity": link.capacity_bps,
+                "Area": link.area,
+                "Cost": link.cost,
+                "Segment": link.segment,
+                "Delay": link.delay_ms,
+                "Jitter": link.jitter_ms,
+                "Loss": link.loss,
+                "Colour": list(link.colours),
+            }
+        case Node():
+            kind = "Router"
+            ports = [f"{port.address} {port.capacity_bps or '-'} {port.name}" for port in record.interfaces]
+            values = {
+                "RouterId": record.router_id,
+                "Name": record.name,
+                "Interface": _numbered(ports),
+                "Stub": list(record.stubs),
+            }
+    return f"pathloom{kind}", {
+        f"pathloom{attribute}": value if isinstance(value, list) else [] if value is None else [str(value)]
+        for attribute, value in values.items()
+    }
+
+
+def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
+    """Raises `ValueError` or `LookupError` for an entry that Pathloom did not write so."""
+
+    def every(attribute: str) -> list[str]:
+        return [value.decode() for value in attributes.get(f"pathloom{attribute}", ())]
+
+    def one(attribute: str) -> str:
+        return attributes[f"pathloom{attribute}"][0].decode()
+
+    def maybe(attribute: str, kind: Callable[[str], _Value]) -> _Value | None:
+        return next(map(kind, every(attribute)), None)
+
+    if table == "FilterTable":
+        protocol, source_port, port = (maybe(field, int) or 0 for field in ("Protocol", "SourcePort", "Port"))
+        return FlowRecord(
+            id=one("FlowId"),
+            filter=int(one("FilterId")),
+            lsp=int(one("LspId")),
+            ingress=one("Ingress"),
+            egress=one("Egress"),
+            match=Match(one("Source"), one("Target"), protocol, source_port, port),
+            bandwidth=int(one("Bandwidth")),
+            max_delay=maybe("MaxDelay", float),
+            max_jitter=maybe("MaxJitter", float),
+            max_loss=maybe("MaxLoss", float),
+        )
+    if table == "LspTable":
+        steps = [step.split(" ", 1) for step in _in_order(every("LabelledHop"))]
+        hops, labels = tuple(_hop(step[1]) for step in steps), tuple(int(step[0]) for step in steps)
+        return LspRecord(int(one("LspId")), hops, labels, tuple(json.loads(one("Path"))))
+    if table == "Topology":
+        hop = _hop(one("Hop"))
+        link = Link(
+            hop.router,
+            hop.neighbour,
+            int(one("Capacity")),
+            id=one("LinkId"),
+            delay_ms=maybe("Delay", float) or 0.0,
+            jitter_ms=maybe("Jitter", float) or 0.0,
+            loss=maybe("Loss", float) or 0.0,
+            cost=maybe("Cost", int),
+            area=one("Area"),
+            segment=maybe("Segment", str),
+            colours=tuple(every("Colour")),
+            source_interface=hop.interface,
+            source_address=one("Address"),
+            target_address=hop.next_hop,
+        )
+        return LinkRecord(hop, link)
+    ports = (port.split(" ", 2) for port in _in_order(every("Interface")))
+    interfaces = tuple(
+        Interface(port, address, None if rate == "-" else int(rate)) for address, rate, port in ports
+    )
+    stubs = tuple(every("Stub"))
+    return Node(one("Name"), edge=bool(stubs), router_id=one("RouterId"), interfaces=interfaces, stubs=stubs)
+
+
+def _hop(text: str) -> Hop:
+    router, neighbour, next_hop, interface = text.split(" ", 3)
+    return Hop(router, neighbour, next_hop, interface)
+
+
+def _digest(hop: Hop) -> str:
+    return hashlib.sha256(" ".join(hop).encode()).hexdigest()[:20]
+
+
+def _numbered(values: list[str]) -> list[str]:
+    """An attribute's values are a set (RFC 4511, 4.1.7), so each carries its position."""
+    return [f"{position} {value}" for position, value in enumerate(values)]
+
+
+def _in_order(values: list[str]) -> list[str]:
+    return [
+        text for _, text in sorted((value.split(" ", 1) for value in values), key=lambda pair: int(pair[0]))
+    ]

@@ -1,0 +1,160 @@
+"""The directory as desired state: writes go out in order, and lost ones are made good first.
+
+There are no LDAP transactions: a rolled-back one can still reach a replica. Instead callers order
+their writes so that any prefix is recoverable, and no write overtakes one that failed.
+"""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Awaitable, Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from pathloom.directory import entries
+from pathloom.directory.connection import Connection, Content, Unreachable
+from pathloom.directory.entries import Record
+from pathloom.errors import PathloomError
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 0.25
+_RANK = {f"ou={table}": rank for rank, table in enumerate(entries.TABLES.values())}
+_Result = TypeVar("_Result")
+_Write = tuple[str, Record | None, bool]  # an entry's name, its record or None, and whether it was there
+
+
+class Store:
+    """`put` and `delete` change the desired content at once, and their answer comes when that is durable.
+
+    A change stands even if the answer is a failure, so a caller that gives up makes the opposite one.
+    """
+
+    def __init__(self, connect: Callable[[], Connection]) -> None:
+        self._connect = connect
+        self._thread = ThreadPoolExecutor(1, "directory")
+        self._lock = threading.Lock()  # over the next two; the rest belongs to the thread
+        self._desired: dict[str, Record] = {}
+        self._queued = 0  # the number of the latest job
+        self._connection: Connection | None = None
+        self._behind = False  # the directory may differ from what was desired up to now
+        self._covered = 0  # jobs up to this one are in the directory through a repair
+        self._doomed = (0, "")  # jobs up to this one were waiting behind one that failed so
+
+    async def load(self) -> list[Record]:
+        """Take what the directory holds as the desired content."""
+
+        def read() -> Content:
+            self._connection = self._connection or self._connect()
+            return self._connection.read()
+
+        content = await asyncio.get_running_loop().run_in_executor(self._thread, read)
+        for name, cause in content.unreadable.items():
+            raise PathloomError(f"the directory entry {name} is unreadable ({cause}); mend or delete it")
+        self._desired = content.records
+        return list(content.records.values())
+
+    def put(self, records: Iterable[Record]) -> Awaitable[None]:
+        return self._change([(entries.name(record), record) for record in records])
+
+    def delete(self, records: Iterable[Record]) -> Awaitable[None]:
+        return self._change([(entries.name(record), None) for record in records])
+
+    def read(self) -> Awaitable[Content]:
+        """Return what the directory really holds, once the writes so far are done."""
+        with self._lock:
+            return self._submit(lambda connection, _: connection.read())
+
+    def repair(self) -> Awaitable[None]:
+        """Undo what others have changed in the directory."""
+        with self._lock:
+            return self._submit(lambda connection, _: self._catch_up(connection))
+
+    async def keep(self) -> None:
+        """Catch up as soon as a directory that was away is back."""
+        while True:
+            await asyncio.sleep(_RETRY_SECONDS)
+            if self._behind:
+                with self._lock:
+                    attempt = self._submit(lambda *_: None)
+                await asyncio.gather(attempt, return_exceptions=True)
+
+    def close(self) -> None:
+        self._thread.submit(self._drop)
+        self._thread.shutdown()
+
+    def _change(self, changes: list[tuple[str, Record | None]]) -> Awaitable[None]:
+        if not changes:
+            done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+            done.set_result(None)
+            return done
+        with self._lock:
+            writes = [(name, record, name in self._desired) for name, record in changes]
+            for name, record in changes:
+                if record is None:
+                    self._desired.pop(name, None)
+                else:
+                    self._desired[name] = record
+            return self._submit(
+                lambda connection, job: _write(connection, writes if job > self._covered else ())
+            )
+
+    def _submit(self, work: Callable[[Connection, int], _Result]) -> asyncio.Future[_Result]:
+        self._queued += 1
+        return asyncio.get_running_loop().run_in_executor(self._thread, self._run, work, self._queued)
+
+    def _run(self, work: Callable[[Connection, int], _Result], job: int) -> _Result:
+        if job <= self._doomed[0]:
+            raise PathloomError(self._doomed[1])
+        try:
+            if self._connection is not None and not self._behind:
+                try:
+                    return work(self._connection, job)
+                except Unreachable as error:
+                    if "in time" in str(error):
+                        raise
+                    self._drop()  # the server may have restarted since the last job
+            self._connection = self._connection or self._connect()
+            self._catch_up(self._connection)
+            return work(self._connection, job)
+        except PathloomError as error:
+            if not self._behind:
+                log.warning("%s", error)
+            self._drop()
+            self._behind, self._doomed = True, (self._queued, str(error))
+            raise
+
+    def _catch_up(self, connection: Connection) -> None:
+        held = connection.read()
+        with self._lock:
+            desired, latest = dict(self._desired), self._queued
+        stale = [name for name, record in desired.items() if held.records.get(name) != record]
+        strays = (held.records.keys() | held.unreadable.keys()) - desired.keys()
+        writes: list[_Write] = [(name, desired[name], name in held.records) for name in stale]
+        writes += [(name, None, True) for name in strays]
+        _write(connection, sorted(writes, key=_safe_order))
+        if writes or self._behind:
+            log.info("the directory is up to date, after %d writes", len(writes))
+        self._behind, self._covered = False, latest
+
+    def _drop(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
+
+
+def _write(connection: Connection, writes: Iterable[_Write]) -> None:
+    for name, record, exists in writes:
+        if record is None:
+            connection.delete(name)
+        else:
+            connection.put(record, exists)
+
+
+def _safe_order(write: _Write) -> int:
+    """Old flows go first, to make room. Then nothing is written before, or deleted after, what it refers to."""
+    name, record, _ = write
+    rank = _RANK[name.rpartition(",")[2]]
+    if record is not None:
+        return rank
+    return -1 if name.endswith("FilterTable") else 2 * len(_RANK) - rank

@@ -1,0 +1,32 @@
+"""`pathloom controller`"""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pathloom_manager.output import JsonOption, print_json
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+def controller(
+    config: Annotated[Path, typer.Option(metavar="FILE", help="The controller's TOML config.")],
+    json: JsonOption = False,
+) -> None:
+    """Run the controller in the foreground, until Ctrl-C or SIGTERM.
+
+    Example: pathloom controller --config /etc/pathloom/controller.toml
+    """
+    from pathloom.control.daemon import run
+
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    logger = logging.getLogger("pathloom")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)
+    run(config)
+    if json:
+        print_json({"stopped": True})
