@@ -131,7 +131,7 @@ def _values(given: Mapping[str, str], fields: list[tuple[Field, list[str]]]) -> 
     return values
 
 
-def _lists(given: Mapping[str, str], record: Record) -> dict[str, tuple[Any, ...]]:
+def _lists(given: Mapping[str, str], record: Record) -> dict[str, Any]:
     """Read lists such as `colours`, which commas or semicolons divide, or failing those spaces."""
     values = {}
     for attribute, child in record.children.items():

@@ -6,7 +6,7 @@ from pathloom.errors import InputError
 from pathloom.formats import cells, limits, xml
 from pathloom.formats.attributed import GraphEdge, GraphNode, to_topology
 from pathloom.formats.files import AnyPath, at, fault
-from pathloom.model.names import unknown
+from pathloom.model.names import misspelt
 from pathloom.model.topology import Topology
 
 
@@ -74,7 +74,7 @@ def read(text: str, path: AnyPath) -> Topology:
                         "hyperedges are not read; join the routers by edges that name one segment"
                     )
                 elif kind not in ("data", "desc"):
-                    raise unknown("element", kind, ("node", "edge", "data", "desc"))
+                    raise misspelt("element", kind, ("node", "edge", "data", "desc"))
     groups -= {end for edge in edges for end in (edge.source, edge.target)}
     about = keys.attributes(graphs[0])
     name = about.get("label") or about.get("name", "")
@@ -83,5 +83,5 @@ def read(text: str, path: AnyPath) -> Topology:
 
 def _is_directed(edge_default: str) -> bool:
     if (word := cells.fold(edge_default)) not in ("directed", "undirected"):
-        raise unknown("edgedefault", edge_default, ("directed", "undirected"))
+        raise misspelt("edgedefault", edge_default, ("directed", "undirected"))
     return word == "directed"

@@ -11,7 +11,7 @@ from pathloom.errors import InputError
 from pathloom.formats import cells, xml
 from pathloom.formats.fields import DEMAND, LINK, ROUTER, Field, Record
 from pathloom.formats.files import AnyPath, at, fault
-from pathloom.model.names import normal, unknown
+from pathloom.model.names import misspelt, normal, unknown
 from pathloom.model.topology import Topology
 
 VERSION = 1
@@ -97,7 +97,7 @@ def _check_attributes(element: xml.Element, known: Collection[str]) -> None:
     for name in map(str, element.attrib):
         if name not in known:
             choices = [choice for choice in known if choice != _SCHEMA_HINT]
-            raise InputError(f"<{element.tag}>: {unknown('attribute', name, choices)}")
+            raise InputError(f"<{element.tag}>: {misspelt('attribute', name, choices)}")
 
 
 def _children(
@@ -110,7 +110,9 @@ def _children(
             raise fault(path, xml.line(element), f"<{parent.tag}> cannot hold the text {text.strip()[:40]!r}")
     for child in parent:
         if child.tag not in attributes:
-            raise fault(path, xml.line(child), f"<{parent.tag}>: {unknown('element', child.tag, attributes)}")
+            raise fault(
+                path, xml.line(child), f"<{parent.tag}>: {misspelt('element', child.tag, attributes)}"
+            )
         yield attributes[child.tag], child
 
 

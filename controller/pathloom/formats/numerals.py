@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from itertools import islice
 
 from pathloom.errors import InputError
 
@@ -39,16 +40,16 @@ class Numerals:
 
     def plain(self, cell: str, *, mostly_whole: bool = False) -> str:
         """Return the cell with a decimal point and no grouping. A unit stays, and so does any non-number."""
-        if cell.isdigit() or (self._delimiter == "," and cell.replace(".", "", 1).isdigit()):
-            return cell
+        if cell.replace(".", "", 1).isdigit() and (cell[-4:-3] != "." or self._marks == {"."}):
+            return cell  # the usual case, kept quick
         readings = _readings(cell)
         if len(set(readings.values())) < 2:
             return next(iter(readings.values()), cell)
         if len(self._marks) == 1:
             return readings[next(iter(self._marks))]
         usual = "," if self._delimiter == ";" else "."
-        has_unit = not cell[-1].isdigit()
-        if not self._marks and usual in cell and (has_unit or not mostly_whole):
+        doubtful = mostly_whole and cell[-1].isdigit() and self._delimiter != ","
+        if not self._marks and usual in cell and not doubtful:
             return readings[usual]
         small, large = sorted(readings.values(), key=len, reverse=True)
         raise InputError(
@@ -57,9 +58,6 @@ class Numerals:
 
     @cached_property
     def _marks(self) -> set[str]:
-        """The decimal marks that the table's unambiguous numbers use."""
-        marks: set[str] = set()
-        for cell in self._all_cells():
-            if not cell.isdigit() and len(readings := _readings(cell)) == 1:
-                marks.update(readings)
-        return marks
+        """The decimal marks of the table's first hundred numbers that show one."""
+        readings = (_readings(cell) for cell in self._all_cells() if not cell.isdigit())
+        return set(islice((mark for found in readings if len(found) == 1 for mark in found), 100))

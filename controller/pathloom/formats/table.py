@@ -59,10 +59,10 @@ class Table:
 
     def __iter__(self) -> Iterator[tuple[int, list[Any]]]:
         plain = self._numerals.plain
-        places = [(column, *self._places.get(column.name, (None, ""))) for column in self._columns]
+        places = [(column, self._places.get(column.name, (None, ""))) for column in self._columns]
         for line, row in self._rows():
             values = []
-            for column, index, unit in places:
+            for column, (index, unit) in places:
                 cell = "" if index is None else row[index]
                 try:
                     if cell and column.number:
@@ -133,9 +133,10 @@ class Table:
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the rows that hold data, as wide as the header."""
         delimiter, width = self._delimiter, self._width
-        padding = re.compile(rf'(?<=") +(?=[{delimiter}\n]|$)')  # csv allows nothing after a closing quote
+        # The csv module allows no space after a closing quote.
+        quoted = re.compile(rf'(?<![^{delimiter}]) *+("(?:[^"]|"")*+") *+(?![^{delimiter}\n])')
         lines = islice(self._lines(), self._header_line, None)
-        tidy = (padding.sub("", line) if '" ' in line else line for line in lines)
+        tidy = (quoted.sub(r"\1", line) if '" ' in line else line for line in lines)
         reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
         following = self._header_line + 1
         try:
@@ -145,7 +146,7 @@ class Table:
                 if not any(row) or row == self._header or (row[0][:1] == "#" and self._is_comment(row)):
                     continue
                 if len(row) > width and any(row[width:]):
-                    cause = f"the row has more cells than the header's {width}; quote any that holds {delimiter!r}"
+                    cause = f"more cells than the header's {width}; quote any that holds {delimiter!r}"
                     raise fault(self._path, line, cause)
                 yield line, row + [""] * (width - len(row))
         except csv.Error:
@@ -156,9 +157,9 @@ class Table:
     def _is_comment(self, row: list[str]) -> bool:
         """A name may start with # too, and so does a spreadsheet's #REF!."""
         first, _ = self._heading(self._header[0])
-        if re.fullmatch(r"#+|#N/A|#[A-Z/0]+[!?]", row[0]) and any(row[1:]):
-            return False
-        return not any(row[1:]) or first is None or first.number
+        if first and first.number and not re.fullmatch(r"#+|#N/A|#[A-Z/0]+[!?]", row[0]):
+            return True
+        return not any(row[1:])
 
     def _number_cells(self) -> Iterator[str]:
         places = (self._places.get(column.name) for column in self._columns if column.number)

@@ -16,11 +16,12 @@ from pathloom.errors import InputError
 from pathloom.formats import cells, limits
 from pathloom.formats.files import AnyPath, fault, read_text
 from pathloom.formats.toml_lines import Key, line_of, tokens
-from pathloom.model.names import unknown
+from pathloom.model.names import misspelt
 from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_seconds
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_NUMBERS = (int, float, int | None, float | None)  # pydantic would take true for 1
 _EXPECTED = {
     "model_type": "a table",
     "model_attributes_type": "a table",
@@ -62,20 +63,13 @@ class Settings(BaseModel):
         for written, value in table.items():
             key = written if written in cls.model_fields else spellings.get(cells.fold(written))
             if key is None:
-                raise _KeyError(written, _unknown_key(written, list(fields)))
+                raise _KeyError(written, misspelt("key", written, fields))
             if key in matched:
                 raise _KeyError(written, f"{key} is given twice")
             if isinstance(value, bool) and key in fields and fields[key].annotation in _NUMBERS:
                 raise _KeyError(written, f"{key} must be a number, not {str(value).lower()}")
             matched[key] = value
         return matched
-
-
-_NUMBERS = (int, float, int | None, float | None)
-
-
-def _unknown_key(written: str, keys: list[str]) -> InputError:
-    return unknown("key", written, keys)
 
 
 def _file_path(value: object, info: ValidationInfo) -> Path:

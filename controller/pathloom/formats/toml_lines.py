@@ -5,7 +5,6 @@ import tomllib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from pathloom.formats import cells
 from pathloom.model.names import normal
 
 Key = tuple[str | int, ...]
@@ -28,11 +27,11 @@ def tokens(text: str) -> Iterator[tuple[int, str]]:
 
 def line_of(text: str, key: Sequence[str | int]) -> int | None:
     """Return the line of the key in valid TOML, or else that of the nearest table around it."""
-    wanted = _folded(key)
+    wanted = _normal(key)
     depth, found = 0, None
     for line, written in _keys(text):
         shared = 0
-        for mine, theirs in zip(wanted, _folded(written), strict=False):
+        for mine, theirs in zip(wanted, _normal(written), strict=False):
             if mine != theirs:
                 break
             shared += 1
@@ -41,8 +40,8 @@ def line_of(text: str, key: Sequence[str | int]) -> int | None:
     return found
 
 
-def _folded(key: Sequence[str | int]) -> Key:
-    return tuple(cells.fold(normal(part)) if isinstance(part, str) else part for part in key)
+def _normal(key: Sequence[str | int]) -> Key:
+    return tuple(normal(part) if isinstance(part, str) else part for part in key)
 
 
 def _keys(text: str) -> Iterator[tuple[int, Key]]:

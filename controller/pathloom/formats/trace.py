@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import starmap
 from operator import attrgetter
 
 from pathloom.formats.files import AnyPath, fault
@@ -48,7 +49,7 @@ class Trace:
         return self._length
 
     def __iter__(self) -> Iterator[Arrival]:
-        arrivals = (Arrival(index, *[*values, line]) for index, (line, values) in enumerate(self._table))
+        arrivals = starmap(Arrival, ((index, *row, line) for index, (line, row) in enumerate(self._table)))
         return arrivals if self._in_order else iter(sorted(arrivals, key=attrgetter("time")))
 
 

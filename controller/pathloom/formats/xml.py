@@ -66,7 +66,13 @@ def required(element: Element, attribute: str) -> str:
 def line(element: Element) -> int | None:
     """Return the line on which the element's start tag ends."""
     number: object = element.sourceline
-    return number if isinstance(number, int) else None
+    if not isinstance(number, int):
+        return None
+    if number > 65535:  # libxml2 has 16 bits for an element's line, and past them gives the next text's end
+        while element.text is None and len(element):
+            element = element[0]
+        number -= (element.text or element.tail or "").count("\n")
+    return number
 
 
 def _without(text: str, match: re.Match[str]) -> str:

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from pathloom.errors import InputError
 
@@ -38,7 +38,16 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     names = sorted(known, key=natural)
     if 0 < len(names) <= 8:
         return InputError(f"unknown {kind} {name!r}; choose from {', '.join(names)}")
-    folded = {candidate.casefold(): candidate for candidate in names}
-    close = difflib.get_close_matches(name.casefold(), folded, n=1)
-    hint = f"; did you mean {folded[close[0]]!r}?" if close else ""
-    return InputError(f"unknown {kind} {name!r}{hint}")
+    return InputError(f"unknown {kind} {name!r}{_near_miss(name, names)}")
+
+
+def misspelt(kind: str, word: str, known: Collection[str]) -> InputError:
+    """Return the error for a word that a format does not have: with its near miss, or else every choice."""
+    choices = f"; choose from {', '.join(known)}" if known else ""
+    return InputError(f"unknown {kind} {word!r}{_near_miss(word, known) or choices}")
+
+
+def _near_miss(name: str, known: Iterable[str]) -> str:
+    folded = {candidate.casefold(): candidate for candidate in known}
+    close = difflib.get_close_matches(normal(name[:MAX_NAME_BYTES]).casefold(), folded, n=1)
+    return f"; did you mean {folded[close[0]]!r}?" if close else ""

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 
 from pathloom.errors import InputError
-from pathloom.model.names import check_name, natural, unknown
+from pathloom.model.names import check_name, natural, normal, unknown
 from pathloom.model.units import MAX_RATE_BPS
 
 
@@ -93,6 +93,13 @@ class Demand:
     target: str
     bandwidth_bps: int
 
+    def __post_init__(self) -> None:
+        place = f"demand {self.source} → {self.target}"
+        if self.source == self.target:
+            raise InputError(f"{place} joins a router to itself")
+        if not 0 <= self.bandwidth_bps <= MAX_RATE_BPS:
+            raise InputError(f"{place}: bandwidth must be from 0 to 1e15 bit/s, not {self.bandwidth_bps}")
+
 
 @dataclass(frozen=True, init=False)
 class Topology:
@@ -142,7 +149,7 @@ class Topology:
 
     def with_edges(self, names: Iterable[str]) -> "Topology":
         """Return a copy in which just these routers are edges."""
-        chosen, known = set(names), {node.name for node in self.nodes}
+        chosen, known = set(map(normal, names)), {node.name for node in self.nodes}
         if strangers := chosen - known:
             raise unknown("router", min(strangers), known)
         nodes = (replace(node, edge=node.name in chosen) for node in self.nodes)

@@ -18,6 +18,7 @@ _MILLISECONDS = {
     "ms": Decimal(1),
     "s": Decimal(1000),
     "sec": Decimal(1000),
+    "seconds": Decimal(1000),
     "min": Decimal(60_000),
     "h": Decimal(3_600_000),
 }
