@@ -89,7 +89,7 @@ def _link(link: Adjacency, survey: Survey, source: Router, names: Mapping[Router
 
 
 def _plausible(capacity_bps: int | None) -> int | None:
-    """Linux reports an unknown speed as -1, which some agents pass on as 4,294,967,295 Mbit/s."""
+    """A speed beyond any link's, such as an ifHighSpeed of all ones, stands for an unknown one."""
     return capacity_bps if capacity_bps and capacity_bps <= MAX_RATE_BPS else None
 
 

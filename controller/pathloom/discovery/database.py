@@ -44,6 +44,16 @@ class Database:
         links = self._links.get(router, ())
         return [_port(link) for link in links if link.type in (POINT_TO_POINT, TRANSIT)]
 
+    def reached_from(self, router: RouterId) -> set[RouterId]:
+        onward: dict[RouterId, set[RouterId]] = {}
+        for link in self.adjacencies:
+            onward.setdefault(link.source, set()).add(link.target)
+        reached, frontier = {router}, {router}
+        while frontier:
+            frontier = {target for source in frontier for target in onward.get(source, ())} - reached
+            reached |= frontier
+        return reached
+
     def _across(self, network: Lsa) -> Iterator[Adjacency]:
         """Join the routers that a network lists, and that list it in turn."""
         members = [

@@ -12,8 +12,6 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import TypeVar
 
-import networkx as nx
-
 from pathloom.discovery import lsa, mib
 from pathloom.discovery.database import Database
 from pathloom.discovery.findings import Area, Router, RouterId
@@ -60,7 +58,7 @@ class Survey:
         try:
             name, identifier, enabled = await mib.read_identity(agent)
             if identifier is None:
-                raise SnmpError("has no OSPF-MIB, or hides it from these credentials; it is needed")
+                raise SnmpError("has no OSPF-MIB, or hides it from these credentials")
             if not enabled:
                 raise SnmpError("has OSPF switched off")
             router = Router(identifier, name)
@@ -177,11 +175,9 @@ class Survey:
             opaque = await mib.read_lsas(agent, area, lsa.AREA_OPAQUE)
             extras = [each for _, data in opaque for each in _decode([data]) or ()]
             database = self.databases.setdefault(area, Database(area))
-            await asyncio.to_thread(database.add, routers + networks + extras)
+            database.add(routers + networks + extras)
             self._listed[area].update(database.routers)
-            graph = nx.Graph([(link.source, link.target) for link in database.adjacencies])
-            graph.add_node(router)
-            self.covered[area].update(nx.node_connected_component(graph, router))
+            self.covered[area].update(database.reached_from(router))
 
 
 def is_unicast(address: IPv4Address) -> bool:

@@ -1,0 +1,72 @@
+"""The decoder against tshark, on captures from the tcpdump test suite."""
+
+import subprocess
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from lxml import etree
+
+from pathloom.discovery.lsa import LsaError, decode
+from tests.controller.discovery.sketch import network_lsa, rid, router_lsa, te_lsa
+
+SAMPLES = [
+    router_lsa(1, [(1, rid(2), "10.0.0.1", 5)]),
+    network_lsa("10.0.0.1/24", [1, 2]),
+    te_lsa(1, "10.0.0.1", 10**9),
+]
+
+
+def dissected(capture):
+    """Yield each LSA of the capture's updates, as tshark's tree."""
+    command = ["tshark", "-n", "-r", capture, "-Y", "ospf.msg == 4", "-T", "pdml"]
+    tree = etree.fromstring(subprocess.run(command, capture_output=True, check=True).stdout)
+    yield from tree.xpath("//field[starts-with(@show, 'LSA-type')]")
+
+
+def shown(tree, name):
+    return tree.xpath(f".//field[@name='ospf.{name}']/@show")
+
+
+def test_captured_lsas_decode_as_in_tshark(data):
+    kinds, bandwidths = set(), 0
+    for tree in (each for capture in (data / "ospf").glob("*.pcap*") for each in dissected(capture)):
+        lsa = decode(bytes.fromhex(tree.get("value")))
+        kinds.add(lsa.type)
+        ours = {
+            "lsa": [lsa.type],
+            "advrouter": [lsa.router],
+            "lsa.seqnum": [f"0x{lsa.sequence % 2**32:08x}"],
+            "lsa.chksum": [f"0x{lsa.checksum:04x}"],
+            "lsa.id": [lsa.id] if lsa.type < 9 else [],
+            "lsa.router.linktype": [link.type for link in lsa.links],
+            "lsa.router.linkid": [link.id for link in lsa.links],
+            "lsa.router.linkdata": [link.data for link in lsa.links],
+            "lsa.router.metric0": [link.metric for link in lsa.links],
+            "lsa.network.netmask": [lsa.network.netmask] if lsa.network else [],
+            "lsa.network.attchrtr": lsa.attached,
+            "mpls.local_addr": [address for address, _ in lsa.bandwidths],
+        }
+        for name, values in ours.items():
+            assert list(map(str, values)) == shown(tree, name), name
+        assert lsa.flushed == (shown(tree, "lsa.age") == ["3600"])
+        for _, rate in lsa.bandwidths:
+            assert rate == float(shown(tree, "mpls.link_max_bw")[0]) * 8
+            bandwidths += 1
+    assert kinds == {1, 2, 5, 9, 10} and bandwidths == 3
+
+
+@pytest.mark.parametrize("whole", SAMPLES)
+def test_an_lsa_cut_anywhere_is_refused(whole):
+    for length in range(len(whole)):
+        with pytest.raises(LsaError):
+            decode(whole[:length])
+
+
+@given(st.sampled_from(SAMPLES), st.integers(20, 31), st.integers(1, 254))
+def test_a_damaged_body_raises_only_lsa_error(whole, position, change):
+    damaged = bytearray(whole)
+    damaged[position] = (damaged[position] + change) % 255
+    with suppress(LsaError):
+        assert decode(bytes(damaged)).type == 10  # the others' checksums are checked
