@@ -36,7 +36,7 @@ def encoding_of(head: bytes) -> str:
         if max(even, odd) > len(head) / 4:
             encoding = "utf-16-be" if even > odd else "utf-16-le"
     if not _CONTROLS.isdisjoint(head.decode(encoding, "replace")):
-        raise ValueError("it holds binary data, not text")
+        raise ValueError("it holds binary data or control characters, not text")
     return encoding
 
 

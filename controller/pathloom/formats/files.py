@@ -80,6 +80,15 @@ def text_encoding(path: AnyPath, head: bytes) -> str:
         raise fault(path, None, error) from None
 
 
+def warn_of_code_page(path: AnyPath, data: bytes) -> None:
+    """Warn if these bytes are read as Windows-1252, which nothing tells from another code page."""
+    if textfile.encoding_of(data) == "utf-8-sig":
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(data)
+        except UnicodeDecodeError:
+            warn(path, "not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8")
+
+
 def _read_bytes(path: AnyPath, limit: int) -> bytes:
     """Return the bytes of a text file of at most `limit` bytes."""
     with reading(path), open(path, "rb") as file:
@@ -98,7 +107,10 @@ def read_text(path: AnyPath, limit: int) -> str:
     """Return the text of a file that is not empty."""
     data = _read_bytes(path, limit)
     with reading(path):
-        text = textfile.decode(_from_declared_encoding(data))
+        data = _from_declared_encoding(data)
+        text_encoding(path, data)  # the declared encoding may have brought out control characters
+        text = textfile.decode(data)
+        warn_of_code_page(path, data)
     if not text.strip():
         raise fault(path, None, "the file is empty")
     return text
@@ -109,9 +121,10 @@ def _from_declared_encoding(data: bytes) -> bytes:
     match = re.match(rb"""\s*<\?xml[^>]{1,99}encoding\s*=\s*["']([\w-]+)""", data)
     if match and data.decode(errors="ignore").encode() != data:
         with suppress(LookupError, ValueError):
-            # Files that claim Latin-1 are Windows-1252 in practice, which is the default.
-            if (codec := codecs.lookup(match[1].decode()).name) not in ("iso8859-1", "utf-16"):
-                return data.decode(codec).encode()
+            # Files that claim Latin-1 are Windows-1252 in practice.
+            codec = codecs.lookup(match[1].decode()).name
+            if codec != "utf-16":  # the declaration would not have been legible as ASCII
+                return data.decode("cp1252" if codec == "iso8859-1" else codec).encode()
     return data
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from pathloom.errors import InputError
 from pathloom.formats import cells, limits
-from pathloom.formats.files import AnyPath, at, fault, reading, text_encoding, warn
+from pathloom.formats.files import AnyPath, at, fault, reading, text_encoding, warn, warn_of_code_page
 from pathloom.formats.numerals import Numerals
 from pathloom_proto import textfile
 
@@ -45,6 +45,7 @@ class Table:
         with reading(path), open(path, "rb") as file:
             head = file.read(textfile.HEAD_BYTES)
             self._encoding = text_encoding(path, head)
+            warn_of_code_page(path, head)
             if not os.path.isfile(path):  # a pipe can be read only once
                 self._copy = tempfile.NamedTemporaryFile(prefix="pathloom-")  # noqa: SIM115
                 self._copy.write(head)

@@ -3,7 +3,6 @@
 import os
 import re
 import tomllib
-import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -16,7 +15,7 @@ from pathloom.errors import InputError
 from pathloom.formats import cells, limits
 from pathloom.formats.files import AnyPath, fault, read_text
 from pathloom.formats.toml_lines import Key, line_of, tokens
-from pathloom.model.names import misspelt
+from pathloom.model.names import composed, misspelt
 from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_seconds
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -139,6 +138,8 @@ def _parse(path: AnyPath, text: str) -> dict[str, Any]:
 
 def _advice(line: str, cause: str) -> str:
     """Name the usual slips, for which tomllib says only that it expected something else."""
+    if "\u00a0" in line.partition('"')[0]:
+        return "the line holds a no-break space; type a plain one"
     if re.search(r"=\s*[“”„‘’]", line):
         return 'use straight quotes ("), not curly ones'
     if match := re.fullmatch(r"\s*([\w.-]+)\s*=\s*(\d+),(\d+)\s*(#.*)?", line):
@@ -174,9 +175,9 @@ def _composed(value: Any, written: dict[str, str]) -> Any:
         return {_composed(key, {}): _composed(item, written) for key, item in value.items()}
     if isinstance(value, list):
         return [_composed(item, written) for item in value]
-    if isinstance(value, str) and (composed := unicodedata.normalize("NFC", value)) != value:
-        written[composed] = value
-        return composed
+    if isinstance(value, str) and composed(value) != value:
+        written[composed(value)] = value
+        return composed(value)
     return value
 
 

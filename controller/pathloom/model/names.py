@@ -17,8 +17,13 @@ def natural(name: str) -> tuple[tuple[str | int, ...], str]:
 
 
 def normal(name: str) -> str:
-    """Return a name as it is stored: with no spaces around it, and its accents in composed form (NFC)."""
-    return unicodedata.normalize("NFC", name.strip())
+    """Return a name as it is stored: with no spaces around it, and in its composed form."""
+    return composed(name.strip())
+
+
+def composed(text: str) -> str:
+    """Return the one form of texts that look alike: accents as in NFC, and no-break spaces as spaces."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
 def check_name(name: str, kind: str, limit: int = MAX_NAME_BYTES) -> None:

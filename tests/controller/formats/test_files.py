@@ -61,6 +61,14 @@ def test_encodings_line_ends_and_accents(save, read, text):
         assert read(save(form)) == clean
 
 
+@each_reader
+def test_a_guessed_code_page_is_told(save, caplog, read, text):
+    read(save(text))
+    assert not caplog.messages
+    read(save(text.encode("cp1252")))
+    assert "read as Windows-1252" in caplog.text
+
+
 @pytest.mark.parametrize("saved_as", ["iso-8859-2", "utf-8"])
 def test_xml_may_declare_its_encoding_and_the_declaration_may_be_stale(save, saved_as):
     text = '<?xml version="1.0" encoding="ISO-8859-2"?><topology><router name="Łódź"/></topology>'
@@ -70,8 +78,11 @@ def test_xml_may_declare_its_encoding_and_the_declaration_may_be_stale(save, sav
 @each_reader
 def test_what_is_not_a_text_file(refusal, tmp_path, read, text):
     assert refusal(read, b"") == refusal(read, "\ufeff \r\n") == "the file is empty"
-    assert refusal(read, random.Random(0).randbytes(999)) == "it holds binary data, not text"
-    assert refusal(read, bytes(999)) == "it holds binary data, not text"
+    assert (
+        refusal(read, random.Random(0).randbytes(999))
+        == "it holds binary data or control characters, not text"
+    )
+    assert refusal(read, bytes(999)) == "it holds binary data or control characters, not text"
     assert "gunzip" in refusal(read, gzip.compress(text.encode()))
     assert "spreadsheet" in refusal(read, b"PK\x03\x04")
     assert "cut short" in refusal(read, text.encode("utf-16")[:-1])

@@ -50,6 +50,7 @@ def test_letter_case_in_keys_does_not_matter(save):
         ("version = 1", "version = true", "line 1: version must be a whole number"),
         ('"1.5M"', "1.5M", "line 10: not valid TOML: text and values with units need quotes"),
         ('"1.5M"', "“1.5M”", "line 10: not valid TOML: use straight quotes"),
+        ("port =", "port\u00a0=", "line 7: not valid TOML: the line holds a no-break space"),
         ("2.5", "2,5", "line 11: not valid TOML: delay: a number takes a decimal point"),
         ('",\n]', '",', "line 18: not valid TOML"),
         pytest.param("7472", "[" * 5000, "line 7: tables and arrays are nested deeper", id="brackets"),

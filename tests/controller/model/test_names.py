@@ -6,11 +6,11 @@ from pathloom.model.names import check_name, misspelt, natural, normal, unknown
 
 def test_natural_order():
     names = ["1", "a", "r", "r01", "r1", "r1a", "r2", "r10", "r" + "9" * 5000]
-    assert sorted(names[::-1], key=natural) == names
+    assert sorted(names[4:] + names[:4], key=natural) == names
 
 
 def test_normal_form():
-    assert normal(" Zu\u0308rich\u00a0") == "Zürich"
+    assert normal(" Zu\u0308rich\u00a0West ") == "Zürich West"
 
 
 @pytest.mark.parametrize("name", ["", " ", "a\nb", "a\0", "\ud800", "\uffff", "é" * 128])
