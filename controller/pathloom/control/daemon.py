@@ -117,7 +117,8 @@ def _credentials(tls: Tls) -> grpc.ServerCredentials:
         context.load_cert_chain(tls.certificate, tls.key, password="")
     except ssl.SSLError:
         raise InputError(
-            f"{tls.authority} and {tls.certificate} must be PEM certificates, and {tls.key} the key of the second"
+            f"{tls.authority} and {tls.certificate} must be PEM certificates, "
+            f"and {tls.key} the key of the second"
         ) from None
     return grpc.ssl_server_credentials([(key, certificate)], authority, require_client_auth=True)
 

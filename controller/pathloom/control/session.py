@@ -51,7 +51,9 @@ class Session:
         """Serve the connection, and return why it ended."""
         tasks = [asyncio.create_task(self._listen()), asyncio.create_task(self._ask())]
         for task in tasks:
-            task.add_done_callback(lambda task: task.cancelled() or self.end(_cause(task.exception())))
+            task.add_done_callback(
+                lambda task: self.end(_cause(None if task.cancelled() else task.exception()))
+            )
         try:
             return await asyncio.shield(self._ended)
         finally:
@@ -103,7 +105,7 @@ class Session:
 
     async def _decide(self) -> None:
         operations: list[wire.Operation] = []
-        spans = []
+        spans: list[range] = []
         for job in self._jobs:
             if job.operations is None or (spans and len(operations) + len(job.operations) > BATCH):
                 break

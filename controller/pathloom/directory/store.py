@@ -152,7 +152,7 @@ def _write(connection: Connection, writes: Iterable[_Write]) -> None:
 
 
 def _safe_order(write: _Write) -> int:
-    """Old flows go first, to make room. Then nothing is written before, or deleted after, what it refers to."""
+    """Old flows go first, to make room. Nothing is written before, or deleted after, what it refers to."""
     name, record, _ = write
     rank = _RANK[name.rpartition(",")[2]]
     if record is not None:

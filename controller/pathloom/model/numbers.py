@@ -11,9 +11,6 @@ class Numbers:
         self._next = start % len(span)
         self._used: set[int] = set()
 
-    def __len__(self) -> int:
-        return len(self._used)
-
     def peek(self) -> int:
         """Return the number to claim next."""
         if len(self._used) >= len(self._span):

@@ -22,11 +22,8 @@ def controller(
     """
     from pathloom.control.daemon import run
 
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    logger = logging.getLogger("pathloom")
-    logger.handlers, logger.propagate = [handler], False
-    logger.setLevel(logging.INFO)
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("pathloom").setLevel(logging.INFO)
     run(config)
     if json:
         print_json({"stopped": True})

@@ -48,7 +48,7 @@ def tree(
         for slot in range(graph[IN_START, node], graph[IN_START, node + 1]):
             link = graph[IN_LINK, slot]
             tail = graph[TAIL, link]
-            if hops[tail] < 0 or room[link] < bandwidth:
+            if hops[tail] < 0 or room[link] < bandwidth or cost[link] == np.inf:
                 continue
             offer, known = distance[node] + cost[link], distance[tail]
             if offer < known * (1 - TIE) or (

@@ -26,8 +26,8 @@ from pathloom.routing.kernel.graph import (
 NODE, LINK, PARENT, HOPS, NEXT, STATE = range(6)
 WAITING, EXPANDED, DROPPED = range(3)
 
-# A search gives up after this many labels and comparisons between them: about a second.
-WORK = 100_000_000
+# A search gives up after this many labels and comparisons between them: under a second.
+WORK = 30_000_000
 _LABEL_WORK = 100
 
 

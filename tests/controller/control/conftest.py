@@ -1,0 +1,23 @@
+import asyncio
+import inspect
+
+import pytest
+
+from pathloom.control import rollout
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Run each `async def` test in an event loop of its own."""
+    test = pyfuncitem.obj
+    if not inspect.iscoroutinefunction(test):
+        return None
+    asyncio.run(test(**{name: pyfuncitem.funcargs[name] for name in inspect.signature(test).parameters}))
+    return True
+
+
+@pytest.fixture(autouse=True)
+def short_lingering(monkeypatch):
+    """Fake packets take no time to arrive."""
+    monkeypatch.setattr(rollout, "LINGER_SECONDS", 0.001)
+    monkeypatch.setattr(rollout, "_RESTART_LINGER_SECONDS", 0.01)
