@@ -1,0 +1,100 @@
+"""Deploys Pathloom into a lab: the certificates and configs of its directory, controller and agents."""
+
+import secrets
+import sys
+from pathlib import Path
+from typing import Any
+
+from pathloom import certificates
+from pathloom.directory import slapd
+from pathloom.formats.toml import dump_toml
+from pathloom_lab.folder import LabFolder
+from pathloom_lab.orders import Orders
+from pathloom_lab.plan import AGENT_PORT, CONTROLLER, CONTROLLER_ADDRESS, DIRECTORY, Machine, Plan
+from pathloom_lab.processes import Service
+from pathloom_lab.router import COMMUNITY, RUN, SNMP_USER, router_services
+from pathloom_proto import identity
+
+_ENDPOINT = f"{CONTROLLER_ADDRESS}:{AGENT_PORT}"
+
+
+def deploy(plan: Plan, folder: LabFolder, algorithm: str, driver: str) -> Orders:
+    """Write the files, and return what the supervisor is to run. Those that take longest come first."""
+    server = slapd.prepare(folder.directory)
+    directory = {
+        "url": server.url,
+        "base": server.base,
+        "bind_dn": server.bind_dn,
+        "password_file": str(server.password_file),
+    }
+    config = _write(folder.path / "controller.toml", _controller_config(plan, folder, algorithm, directory))
+    controller = [sys.executable, "-P", "-m", "pathloom_manager", "controller", "--config", config]
+    services = [
+        Service(DIRECTORY, plan.controller, list(server.argv)),
+        Service(CONTROLLER, plan.controller, controller, after=(folder.directory_socket,)),
+        *(service for router in plan.routers for service in router_services(router)),
+        *(_agent(router, folder, driver) for router in plan.routers),
+    ]
+    snmp = {"community": COMMUNITY, "user": SNMP_USER, "auth_protocol": "sha", "privacy_protocol": "aes"}
+    passwords = (secrets.token_hex(16), secrets.token_hex(16))
+    for kind, password in zip(("auth", "privacy"), passwords, strict=True):
+        file = folder.path / f"snmp-{kind}-password"
+        file.touch(0o600)
+        file.write_text(password)
+        snmp[f"{kind}_password_file"] = str(file)
+    facts = {"topology": plan.topology.name, "algorithm": algorithm, "directory": directory, "snmp": snmp}
+    return Orders(plan, services, passwords, facts)
+
+
+def _controller_config(
+    plan: Plan, folder: LabFolder, algorithm: str, directory: dict[str, str]
+) -> dict[str, Any]:
+    """It gets only what SNMP cannot tell. Routers, links and capacities it has to discover."""
+    weights = [
+        {
+            "source": link.source,
+            "target": link.target,
+            "interface": port.name,
+            "delay": link.delay_ms,
+            "jitter": link.jitter_ms,
+            "loss": link.loss,
+            "colours": link.colours,
+        }
+        for router in plan.routers
+        for port in router.ports
+        for link in port.links
+        if link.delay_ms or link.jitter_ms or link.loss or link.colours
+    ]
+    return {
+        "algorithm": algorithm,
+        "api": {"socket": folder.controller_socket},
+        "agents": {"listen": _ENDPOINT},
+        "tls": _tls(folder, identity.CONTROLLER),
+        "discovery": {"router": plan.routers[0].address, "community": COMMUNITY},
+        "directory": directory,
+        "hosts": {host.name: host.address for host in plan.hosts},
+        "link": weights or None,
+    }
+
+
+def _agent(router: Machine, folder: LabFolder, driver: str) -> Service:
+    settings = {
+        "router_id": router.address,
+        "controllers": [_ENDPOINT],
+        "driver": driver,
+        "interfaces": [port.name for port in router.core_ports],
+        "state_dir": RUN / router.key,
+        "tls": _tls(folder, identity.agent(router.address)),
+    }
+    config = _write(folder.path / f"agent-{router.key}.toml", settings)
+    return Service("agent", router, [sys.executable, "-P", "-m", "pathloom_agent", "--config", config])
+
+
+def _tls(folder: LabFolder, holder: str) -> dict[str, Path]:
+    files = certificates.issue(folder.path / "tls", holder)
+    return dict(zip(("authority", "certificate", "key"), files, strict=True))
+
+
+def _write(path: Path, settings: dict[str, Any]) -> str:
+    path.write_text(dump_toml({"version": 1} | settings), encoding="utf-8")
+    return str(path)
