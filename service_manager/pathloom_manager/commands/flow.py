@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import pathloom
-from pathloom.model.units import format_rate
+from pathloom.model.units import format_rate, parse_loss, parse_ms, parse_rate
 from pathloom.results import Flow
 from pathloom_manager.options import MaxDelayOption, MaxJitterOption, MaxLossOption
 from pathloom_manager.output import ExitStatus, JsonOption, print_fields, print_json, print_table
@@ -47,14 +47,19 @@ def add(
       pathloom flow add r5 r4 --bandwidth 250k
       pathloom flow add h5 h6 --bandwidth 300k --max-delay 2s --port 5004 --id video
     """
+    # Read the values first: a bad one is bad input even with no controller running.
+    rate = parse_rate(bandwidth)
+    delay = None if max_delay is None else parse_ms(max_delay)
+    jitter = None if max_jitter is None else parse_ms(max_jitter)
+    loss = None if max_loss is None else parse_loss(max_loss)
     with pathloom.Client() as client:
         flow = client.add_flow(
             source,
             target,
-            bandwidth,
-            max_delay=max_delay,
-            max_jitter=max_jitter,
-            max_loss=max_loss,
+            rate,
+            max_delay=delay,
+            max_jitter=jitter,
+            max_loss=loss,
             protocol=protocol,
             source_port=source_port,
             port=port,
@@ -116,8 +121,9 @@ def modify(key: _Id, bandwidth: _Bandwidth, as_json: JsonOption = False) -> None
     Example:
       pathloom flow modify video --bandwidth 500k
     """
+    rate = parse_rate(bandwidth)
     with pathloom.Client() as client:
-        flow = client.modify_flow(key, bandwidth)
+        flow = client.modify_flow(key, rate)
     _print_answer(flow, "resized", as_json)
 
 

@@ -1,0 +1,1 @@
+"""A workload replayed on a running controller."""

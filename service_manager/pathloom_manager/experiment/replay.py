@@ -1,0 +1,195 @@
+"""Plays a plan's events on a controller, one at a time.
+
+Each event waits for the one before, however late that makes it, so decisions do not depend on timing.
+"""
+
+import random
+import secrets
+import time
+from collections import deque
+from contextlib import suppress
+from datetime import datetime
+from typing import Literal
+
+from pathloom.client import Client
+from pathloom.errors import InputError, PathloomError
+from pathloom.model.arrival import Arrival
+from pathloom.model.units import format_rate
+from pathloom_manager.experiment.interruption import Interruption
+from pathloom_manager.experiment.plan import Plan
+from pathloom_manager.experiment.record import Event, Outcome, Record
+from pathloom_manager.output import progress
+from pathloom_manager.traffic.ditg import Packets, Stream
+from pathloom_manager.views import counted, path_text
+from pathloom_manager.workloads.timeline import timeline
+
+_PORTS = range(10_000, 32_000, 2)  # below Linux's ephemeral ports; a stream takes two
+_PATIENCE_SECONDS = 20.0  # with a controller that fails to release
+
+
+class Replay:
+    def __init__(self, plan: Plan, client: Client, speed: float, interruption: Interruption) -> None:
+        self._plan, self._client, self._speed, self._interruption = plan, client, speed, interruption
+        self._record = Record(
+            workload=plan.name,
+            started=datetime.now().astimezone().isoformat(timespec="seconds"),
+            algorithm=client.status().algorithm,
+            speed=speed,
+            protocol=plan.workload.protocol,
+            packet_size=plan.workload.packet_size,
+            traffic=bool(plan.hosts),
+            planned=len(plan.arrivals),
+            links=client.links(),
+        )
+        # Ids and ports start at random, so that two runs can share a controller.
+        self._prefix = f"run-{secrets.token_hex(3)}"
+        taken = {flow.port - flow.port % 2 for flow in client.flows() if flow.port}
+        self._ports = deque(port for port in _PORTS if port not in taken)
+        self._ports.rotate(random.randrange(len(_PORTS)))
+        self._held: dict[int, Outcome] = {}
+        self._streams: dict[int, Stream] = {}
+        self._booked = self._most_booked = 0
+        self._peak_unseen = False
+        self._now = self._origin = plan.arrivals[0].time
+        self._start = time.monotonic()
+
+    def run(self) -> Record:
+        """Return the record, with every stream ended and every flow released, whatever happened."""
+        try:
+            self._play()
+        except PathloomError as error:
+            self._record.errors.append(str(error))
+        finally:
+            self._release_all()
+        failed = [outcome.traffic_error for outcome in self._record.outcomes if outcome.traffic_error]
+        if failed:
+            self._record.errors.append(f"the traffic of {counted(len(failed), 'flow')} failed: {failed[0]}")
+        return self._record
+
+    def _play(self) -> None:
+        for when, arriving, request in timeline(self._plan.arrivals):
+            if not arriving and request.index not in self._held:
+                continue
+            due = self._start + (when - self._origin) / self._speed
+            if not self._interruption.sleep_until(due):
+                self._now = min(when, self._origin + (time.monotonic() - self._start) * self._speed)
+                self._record.interrupted = True
+                progress(f"interrupted: releasing {counted(len(self._held), 'flow')}")
+                return
+            self._now = when
+            self._record.lag = max(self._record.lag, round(time.monotonic() - due, 3))
+            if arriving:
+                self._ask(request)
+            else:
+                self._note_peak()
+                self._release(self._held[request.index])
+
+    def _ask(self, request: Arrival) -> None:
+        if not self._ports:
+            raise PathloomError(f"a run can hold at most {len(_PORTS):,} flows at once")
+        key, port, asked = f"{self._prefix}-{request.index}", self._ports[0], time.monotonic()
+        try:
+            flow = self._client.add_flow(
+                request.source,
+                request.target,
+                request.bandwidth_bps,
+                max_delay=request.max_delay_ms,
+                max_jitter=request.max_jitter_ms,
+                max_loss=request.max_loss,
+                protocol=self._plan.workload.protocol,
+                port=port,
+                id=key,
+            )
+        except PathloomError as error:
+            with suppress(PathloomError):
+                self._client.remove_flow(key)  # in case it was only the answer that was lost
+            raise PathloomError(f"request {request.index} failed: {error}") from None
+        outcome = Outcome(request, flow, setup_ms=round(1000 * (time.monotonic() - asked), 2))
+        self._record.outcomes.append(outcome)
+        self._log("admit" if flow.admitted else "reject", outcome)
+        if flow.admitted:
+            self._held[request.index] = outcome
+            self._booked += request.bandwidth_bps
+            if self._booked > self._most_booked:
+                self._most_booked, self._peak_unseen, self._record.peak_time = self._booked, True, self._now
+            self._send(outcome, self._ports.popleft())
+
+    def _send(self, outcome: Outcome, port: int) -> None:
+        plan, request = self._plan, outcome.request
+        if plan.scratch is None:
+            return
+        packets = Packets(plan.workload.protocol, plan.workload.packet_size, request.bandwidth_bps, port)
+        try:
+            source, target = plan.hosts[request.source], plan.hosts[request.target]
+            self._streams[request.index] = Stream(source, target, packets, plan.scratch)
+        except (PathloomError, OSError) as error:
+            self._traffic_failed(outcome, error)
+
+    def _note_peak(self) -> None:
+        """Read the LSP table only as the bookings start to fall, and not after each admission."""
+        if self._peak_unseen:
+            self._record.peak_lsps, self._peak_unseen = self._client.lsps(), False
+
+    def _stop_traffic(self, outcome: Outcome) -> None:
+        if stream := self._streams.pop(outcome.request.index, None):
+            try:
+                outcome.measurement = stream.finish()
+            except (PathloomError, OSError) as error:
+                self._traffic_failed(outcome, error)
+
+    def _release(self, outcome: Outcome) -> None:
+        self._stop_traffic(outcome)
+        with suppress(InputError):  # someone else has removed it
+            self._client.remove_flow(outcome.flow.id)
+        del self._held[outcome.request.index]
+        self._ports.append(outcome.flow.port or 0)
+        self._booked -= outcome.request.bandwidth_bps
+        outcome.released = self._now
+        self._log("release", outcome)
+
+    def _release_all(self) -> None:
+        for stream in self._streams.values():
+            stream.pause()
+        held = list(self._held.values())
+        for outcome in held:
+            self._stop_traffic(outcome)
+        with suppress(PathloomError):
+            self._note_peak()
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        for outcome in held:
+            try:
+                self._release(outcome)
+            except PathloomError:
+                if time.monotonic() > deadline:
+                    break
+        if self._held:
+            self._record.errors.append(
+                f"{counted(len(self._held), 'flow')} could not be released; "
+                f"use `pathloom flow remove` on those whose ids start with {self._prefix}"
+            )
+
+    def _traffic_failed(self, outcome: Outcome, error: Exception) -> None:
+        outcome.traffic_error = str(error)
+        progress(f"request {outcome.request.index}: {error}")
+
+    def _log(self, kind: Literal["admit", "reject", "release"], outcome: Outcome) -> None:
+        request, flow, record = outcome.request, outcome.flow, self._record
+        record.events.append(
+            Event(
+                time=self._now,
+                elapsed=round(time.monotonic() - self._start, 4),
+                event=kind,
+                request=request.index,
+                id=flow.id,
+                source=request.source,
+                target=request.target,
+                bandwidth_bps=request.bandwidth_bps,
+                path=flow.path,
+                links=flow.links,
+                reason=flow.reason,
+            )
+        )
+        route = path_text(flow.path or (request.source, request.target))
+        done = f"{len(record.outcomes):>{len(str(record.planned))}}/{record.planned}"
+        rate = format_rate(request.bandwidth_bps)
+        progress(f"[{done}] {self._now:7.1f} s  {kind:<7} #{request.index:<3} {rate:>14}  {route}")

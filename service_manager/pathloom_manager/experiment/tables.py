@@ -1,0 +1,44 @@
+"""A run's record in words and cells, for the terminal and the report alike."""
+
+from pathloom_manager.experiment.record import Outcome, Record
+from pathloom_manager.views import counted
+
+_LATE_SECONDS = 1.0
+_SLOW_SENDER = 0.9
+
+
+def number(value: float | None, digits: int, unit: str = "", *, scale: float = 1.0) -> str:
+    return "-" if value is None else f"{value * scale:,.{digits}f}{unit}"
+
+
+def kbps(bps: float | None) -> str:
+    return number(bps, 1, scale=1e-3)
+
+
+def percent(fraction: float | None, digits: int = 2) -> str:
+    return number(fraction, digits, "%", scale=100)
+
+
+def caveats(record: Record) -> list[str]:
+    """Return what a reader must know before trusting the figures."""
+    notes = []
+    if record.interrupted:
+        notes.append(f"Interrupted after {len(record.outcomes)} of {counted(record.planned, 'request')}.")
+    if not record.traffic:
+        notes.append("No lab is running, so flows were admitted and released without traffic.")
+    elif record.lag > _LATE_SECONDS:
+        notes.append(
+            f"Events ran up to {record.lag:.1f} s late. That changes no decision, "
+            "but a lower speed would measure each flow for its whole time."
+        )
+    if slow := sum(map(_sent_slowly, record.outcomes)):
+        notes.append(
+            f"D-ITG sent {counted(slow, 'flow')} at under {_SLOW_SENDER:.0%} of the booked rate. "
+            "It falls behind on a busy machine, and as it nears 1,000 packets a second."
+        )
+    return notes
+
+
+def _sent_slowly(outcome: Outcome) -> bool:
+    sent = outcome.measurement.sent_bps if outcome.measurement else None
+    return sent is not None and sent < _SLOW_SENDER * outcome.request.bandwidth_bps

@@ -1,0 +1,1 @@
+"""What results are written with: folders, CSV, plots and HTML pages."""

@@ -1,0 +1,1 @@
+"""Streams of flow requests: drawn from a seed, or read from a trace."""

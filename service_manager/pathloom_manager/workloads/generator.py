@@ -1,0 +1,68 @@
+"""Draws a workload's requests. The same workload and edges always give the same stream."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from pathloom.errors import InputError
+from pathloom.model.arrival import Arrival
+from pathloom.model.names import unknown
+from pathloom.model.units import MAX_RATE_BPS
+from pathloom_manager.workloads.distributions import Distribution, Values
+from pathloom_manager.workloads.workload import Workload
+
+_BLOCK = 4096
+_TIME_DIGITS = 9  # so that three steps of 0.1 s end at 0.3 s
+# Each has a random stream of its own, so changing one leaves the others' draws alone. Add only at the end.
+_STREAMS = ("pairs", "interarrival", "duration", "bandwidth", "max_delay", "max_jitter", "max_loss")
+
+
+def generate(workload: Workload, edges: Sequence[str]) -> Iterator[Arrival]:
+    """Return the requests, lazily and in time order. The first arrives at 0."""
+    for name in (name for pair in workload.pairs for name in pair):
+        if name not in edges:
+            raise InputError(f"pairs: {unknown('edge router', name, edges)}")
+    if len(edges) < 2:
+        raise InputError(f"a workload needs at least two edge routers, and the network has {len(edges)}")
+    return _arrivals(workload, edges)
+
+
+def _arrivals(workload: Workload, edges: Sequence[str]) -> Iterator[Arrival]:
+    # Only uniform numbers are taken from numpy, whose other distributions may change between releases.
+    streams = {name: np.random.default_rng([workload.seed, index]) for index, name in enumerate(_STREAMS)}
+
+    def draw(name: str) -> Values:
+        distribution: Distribution = getattr(workload, name)
+        return distribution.quantile(streams[name].random(_BLOCK))
+
+    def bound(name: str, most: float = np.inf) -> Iterable[Any]:
+        return repeat(None) if getattr(workload, name) is None else np.minimum(draw(name), most).tolist()
+
+    count, clock = workload.count or 0, 0.0
+    for first in range(0, count, _BLOCK):
+        times = np.concatenate(([0.0], np.cumsum(draw("interarrival"), dtype=np.longdouble))) + clock
+        times = times.astype(np.float64).round(_TIME_DIGITS)
+        clock = times[-1]
+        yield from map(
+            Arrival,
+            range(first, min(first + _BLOCK, count)),
+            times.tolist(),
+            np.maximum(draw("duration").round(_TIME_DIGITS), 10.0**-_TIME_DIGITS).tolist(),
+            *_ends(streams["pairs"].random(_BLOCK), workload.pairs, edges),
+            np.clip(draw("bandwidth").round(), 1, MAX_RATE_BPS).astype(np.int64).tolist(),
+            bound("max_delay"),
+            bound("max_jitter"),
+            bound("max_loss", 1.0),
+        )
+
+
+def _ends(levels: Values, pairs: Sequence[tuple[str, str]], edges: Sequence[str]) -> tuple[Any, Any]:
+    """Return sources and targets, uniform over the pairs, or else over all ordered pairs of edges."""
+    if pairs:
+        chosen = np.array(pairs, dtype=object)[(levels * len(pairs)).astype(np.int64)]
+        return chosen[:, 0].tolist(), chosen[:, 1].tolist()
+    names, others = np.array(edges, dtype=object), len(edges) - 1
+    sources, targets = np.divmod((levels * len(edges) * others).astype(np.int64), others)
+    return names[sources].tolist(), names[targets + (targets >= sources)].tolist()
