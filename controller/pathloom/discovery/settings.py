@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from pathloom.errors import InputError
 from pathloom.formats.files import read_text
+from pathloom.formats.limits import MIB
 from pathloom.formats.toml import FilePath, Seconds, Settings
 
-_SECRET_FILE_BYTES = 4096
 _SHORTEST_PASSWORD = 8  # RFC 3414, section 11.2
 _LONGEST_USER = 32  # usmUserName
 
@@ -78,7 +78,7 @@ def _password(kind: str, text: str | None, file: Path | None) -> bytes | None:
 
 
 def _read(file: Path) -> bytes:
-    lines = read_text(file, _SECRET_FILE_BYTES).strip("\r\n").splitlines()
+    lines = read_text(file, MIB).strip().splitlines()
     if len(lines) != 1:
         raise InputError(f"{file}: must hold the secret alone, on one line")
     return _octets(lines[0])

@@ -43,7 +43,7 @@ def test_a_secret_comes_from_a_file_before_the_environment(pair, tmp_path, monke
     monkeypatch.setenv("PATHLOOM_SNMP_COMMUNITY", "sésame #1")
     assert execute(["discover", rid(1)]) == 0
     monkeypatch.setenv("PATHLOOM_SNMP_COMMUNITY", "wrong")
-    (tmp_path / "secret").write_bytes("\ufeffsésame #1\r\n".encode())
+    (tmp_path / "secret").write_bytes("\ufeffsésame #1 \r\n \r\n".encode())
     assert execute(["discover", rid(1), "--community-file", "secret"]) == 0
 
 

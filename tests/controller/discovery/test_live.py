@@ -118,3 +118,12 @@ def test_a_cut_link_goes_and_makes_no_edge(lab):
     finally:
         lab.set_link("r4", "Zürich", True)
     wait_for(lambda: found(len(GIVEN.links)), what="the link to return")
+
+
+@pytest.mark.parametrize("node", ["controller", "r3"])
+def test_the_command_also_works_from_inside_the_lab(lab, node):
+    command = lab.command(
+        node, [sys.executable, "-m", "pathloom_manager", "discover", "10.255.0.1", "--json"]
+    )
+    environment = os.environ | {"PATHLOOM_HOME": str(lab.home)}
+    assert_as_given(subprocess.run(command, env=environment, capture_output=True, text=True))
