@@ -63,8 +63,10 @@ class LabFolder:
         """Remove what a lab left, and nothing else. The caller holds the lock."""
         if not self.is_ours():
             return
-        if self.controller_socket.is_socket() and not answers(self.controller_socket):
-            self.controller_socket.unlink()
+        if not answers(self.controller_socket):  # else a controller has moved in since the lab was killed
+            Path(f"{self.controller_socket}.lock").unlink(missing_ok=True)
+            if self.controller_socket.is_socket():
+                self.controller_socket.unlink()
         for path in self.path.iterdir():  # the mark goes last, so that an interrupted clearing can resume
             if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path)

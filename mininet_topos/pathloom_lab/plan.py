@@ -13,10 +13,10 @@ CONTROLLER = "controller"
 DIRECTORY = "directory"
 CONTROLLER_ADDRESS = "10.255.255.254"
 AGENT_PORT = 7472
+SATURATED_IF_SPEED = 2**32 - 1
 
 _CORE = IPv4Address("10.0.0.0")
 _HOSTS = IPv4Address("10.1.0.0")
-_SATURATED_IF_SPEED = 2**32 - 1
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def make_plan(topology: Topology) -> Plan:
 
 def reportable(capacity_bps: int) -> int:
     """Return what SNMP can say of a capacity: past ifSpeed's 32 bits there are only whole Mbit/s."""
-    return capacity_bps if capacity_bps < _SATURATED_IF_SPEED else capacity_bps // 10**6 * 10**6
+    return capacity_bps if capacity_bps < SATURATED_IF_SPEED else capacity_bps // 10**6 * 10**6
 
 
 def _router(name: str, index: int) -> Machine:

@@ -2,10 +2,11 @@
 
 import os
 import shutil
+import socket
 from pathlib import Path
 
 from pathloom_lab.namespaces import bind, mount_tmpfs
-from pathloom_lab.plan import Machine
+from pathloom_lab.plan import SATURATED_IF_SPEED, Machine, Port
 from pathloom_lab.processes import Service
 from pathloom_lab.requirements import find_program
 
@@ -18,7 +19,8 @@ _FRR_RUN = Path("/run/frr")  # FRR's default, so that plain `vtysh` works inside
 _FRR_CONFIG = Path("/etc/frr")
 _AGENTX = _FRR_RUN / "agentx"
 _SYS_NAME = ".1.3.6.1.2.1.1.5.0"
-_ETHERNET = 6
+_IF_SPEED = ".1.3.6.1.2.1.2.2.1.5"
+_IF_HIGH_SPEED = ".1.3.6.1.2.1.31.1.1.1.15"
 
 
 def router_services(router: Machine) -> list[Service]:
@@ -64,7 +66,7 @@ def copy_daemons() -> None:
 
 
 def install(router: Machine, passwords: tuple[str, str]) -> None:
-    """Give the router, whose mounts this process has joined, FRR folders of its own, and its configs."""
+    """Give the router, which this process is inside, FRR folders of its own, and its configs."""
     mount_tmpfs(str(_FRR_RUN))
     files = {
         "etc/zebra.conf": [f"hostname {router.key}"],
@@ -116,8 +118,16 @@ def _snmpd_config(router: Machine, passwords: tuple[str, str]) -> list[str]:
         f"rouser {SNMP_USER} priv",
         # In hex, because the `sysName` directive would drop leading blanks and take `#` for a comment.
         f"override {_SYS_NAME} octet_str 0x{router.name.encode().hex()}",
-        # A veth's own speed is always 10 Gbit/s.
-        *(f"interface {port.name} {_ETHERNET} {port.capacity_bps}" for port in router.core_ports),
+        *(line for port in router.core_ports for line in _speed_overrides(port)),
+    ]
+
+
+def _speed_overrides(port: Port) -> list[str]:
+    """A veth claims 10 Gbit/s, and so it would for snmpd's first 3 s under the `interface` directive."""
+    index = socket.if_nametoindex(port.name)
+    return [
+        f"override {_IF_SPEED}.{index} uinteger {min(port.capacity_bps, SATURATED_IF_SPEED)}",
+        f"override {_IF_HIGH_SPEED}.{index} uinteger {round(port.capacity_bps / 10**6)}",
     ]
 
 
