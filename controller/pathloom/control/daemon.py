@@ -46,7 +46,20 @@ _AGENT_OPTIONS = [
 ]
 
 
+class _NotAgain(logging.Filter):
+    """Discovery warns of the same router on every round; the log hears of it once in ten minutes."""
+
+    def __init__(self) -> None:
+        self._said: dict[str, float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        now, message = time.monotonic(), record.getMessage()
+        self._said = {said: when for said, when in self._said.items() if now - when < 600}
+        return self._said.setdefault(message, now) == now
+
+
 def run(config_file: Path) -> None:
+    logging.getLogger("pathloom").addFilter(_NotAgain())
     config = load_toml(config_file, Config)
     try:
         find(config.algorithm)

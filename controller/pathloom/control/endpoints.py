@@ -1,11 +1,10 @@
 """From the name or address that a user gives to an edge router and a prefix behind it."""
 
-import unicodedata
 from collections.abc import Mapping
 from ipaddress import IPv4Address, IPv4Interface, IPv4Network
 
 from pathloom.errors import InputError
-from pathloom.model.names import unknown
+from pathloom.model.names import normal, unknown
 from pathloom.model.topology import Node, Topology
 
 
@@ -25,7 +24,7 @@ class Endpoints:
         """Return a router id and a prefix."""
         if text in self._named:
             return self._named[text]
-        name = text if text in self._routers else unicodedata.normalize("NFC", text)
+        name = text if text in self._routers else normal(text)
         if name in self._routers:
             prefix = self._hosts_of(self._routers[name])
         elif name in self._hosts:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pathloom.errors import InputError
-from pathloom.model.names import unknown
+from pathloom.model.names import normal, unknown
 from pathloom.model.request import Path, Request
 from pathloom.model.topology import Link, Topology
 from pathloom.model.units import format_rate
@@ -107,10 +107,10 @@ class Network:
         self._residual[list(reasons)] = 0
 
     def _node(self, name: str) -> int:
-        try:
-            return self._index[name]
-        except KeyError:
-            raise unknown("router", name, self.nodes) from None
+        index = self._index.get(name)
+        if index is None and (index := self._index.get(normal(str(name)))) is None:
+            raise unknown("router", str(name), self.nodes)
+        return index
 
     def _costs(self, cost: ArrayLike) -> Floats:
         # A fresh array keeps the kernels to one compiled signature, as read-only arrays have their own.

@@ -32,6 +32,8 @@ class Search:
     def __init__(self, network: "Network", request: Request) -> None:
         self.network = network
         self.source, self.target = network._node(request.source), network._node(request.target)
+        if self.source == self.target:
+            raise InputError(f"the source and the target are both {network.nodes[self.source]!r}")
         self.bandwidth = request.bandwidth
         self.room = network._residual
         self.bounds: dict[int, float] = {}

@@ -1,0 +1,142 @@
+"""The `pathloom controller` process on loopback, with its private slapd and no routers."""
+
+import os
+import shutil
+import socket
+import stat
+import subprocess
+import sys
+from pathlib import Path
+
+import grpc
+import pytest
+
+from pathloom import Client, PathloomError
+from pathloom.certificates import issue
+from pathloom.control.config import Config
+from pathloom.formats.toml import load_toml
+from pathloom_proto import identity
+from pathloom_proto.v1 import policy_pb2 as wire
+from pathloom_proto.v1.policy_pb2_grpc import PolicyStub
+from tests.waiting import wait_for
+
+pytestmark = pytest.mark.skipif(not shutil.which("slapd", path="/usr/sbin"), reason="needs slapd")
+
+CONFIG = """
+[agents]
+listen = "127.0.0.1:{port}"
+[tls]
+authority = "tls/ca.pem"
+certificate = "tls/controller.pem"
+key = "tls/controller.key"
+[discovery]
+router = "127.0.0.1"
+port = {snmp}
+"""
+
+
+class Daemon:
+    def __init__(self, home, snmp):
+        self.home, self.config = home, home / "controller.toml"
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        issue(home / "tls", identity.CONTROLLER)
+        self.config.write_text(CONFIG.format(port=self.port, snmp=snmp))
+        self.processes = []
+
+    def start(self):
+        argv = [sys.executable, "-m", "pathloom_manager", "controller", "--config", self.config]
+        environment = os.environ | {"PATHLOOM_HOME": str(self.home)}
+        self.processes.append(subprocess.Popen(argv, env=environment, stderr=subprocess.PIPE, text=True))
+        return self.processes[-1]
+
+    def status(self):
+        try:
+            with Client(self.home / "controller.sock") as client:
+                return client.status()
+        except PathloomError:
+            return None
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as silent_router:
+        silent_router.bind(("127.0.0.1", 0))
+        running = Daemon(tmp_path, silent_router.getsockname()[1])
+        yield running
+        for process in running.processes:
+            process.kill()
+            process.communicate()
+
+
+def children(pid):
+    return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+
+
+def running(pid):
+    try:
+        return "zombie" not in Path(f"/proc/{pid}/status").read_text()
+    except OSError:
+        return False
+
+
+def test_a_lone_controller_runs_its_own_directory_and_takes_it_along(daemon):
+    first = daemon.start()
+    wait_for(daemon.status, 60)
+    assert stat.S_IMODE((daemon.home / "controller.sock").stat().st_mode) == 0o600
+    with Client(daemon.home / "controller.sock") as client, pytest.raises(PathloomError, match="no topology"):
+        client.add_flow("a", "b", 1)
+    second = daemon.start()
+    assert "another controller is running" in second.stderr.read()
+    assert second.wait() == 1
+    [slapd] = children(first.pid)
+    first.kill()
+    wait_for(lambda: not running(slapd))
+    third = daemon.start()
+    wait_for(daemon.status, 60)
+    third.terminate()
+    assert third.wait() == 0
+    assert not (daemon.home / "controller.sock").exists()
+
+
+def test_an_agent_speaks_only_for_the_router_in_its_certificate(daemon):
+    def hello(folder, holder, router):
+        _, certificate, key = issue(daemon.home / folder, identity.agent(holder))
+        files = (daemon.home / "tls/ca.pem", key, certificate)
+        credentials = grpc.ssl_channel_credentials(*(file.read_bytes() for file in files))
+        options = [("grpc.ssl_target_name_override", identity.SERVER_NAME)]
+        with grpc.secure_channel(f"127.0.0.1:{daemon.port}", credentials, options) as channel:
+            call = PolicyStub(channel).Session(iter([wire.AgentMessage(hello=wire.Hello(router_id=router))]))
+            return call.code()
+
+    daemon.start()
+    wait_for(daemon.status, 60)
+    assert hello("tls", "10.0.0.1", "10.0.0.1") == grpc.StatusCode.OK
+    assert hello("tls", "10.0.0.1", "10.0.0.2") == grpc.StatusCode.PERMISSION_DENIED
+    assert hello("other authority", "10.0.0.1", "10.0.0.1") == grpc.StatusCode.UNAVAILABLE
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("listen", "lisen", "line 3"),
+        ("[agents]", 'algorithm = "fastest"\n[agents]', "unknown algorithm 'fastest'"),
+        ("[agents]", "version = 2\n[agents]", "version"),
+        ("controller.key", "ca.key", "the key of the second"),
+        ("ca.pem", "missing.pem", "missing.pem"),
+        ("127.0.0.1:", "127.0.0.1 ", "not an address and a port"),
+    ],
+)
+def test_a_bad_config_gets_one_line_and_starts_nothing(daemon, old, new, cause):
+    daemon.config.write_text(daemon.config.read_text().replace(old, new))
+    process = daemon.start()
+    [line] = process.stderr.read().splitlines()
+    assert cause in line
+    assert process.wait() == 2
+    assert not (daemon.home / "directory").exists()
+
+
+def test_the_example_config_loads(pytestconfig, tmp_path):
+    shutil.copy(pytestconfig.rootpath / "deploy/controller.toml", tmp_path)
+    (tmp_path / "community").write_text("secret")
+    assert load_toml(tmp_path / "controller.toml", Config).link[0].loss == 0.0001
