@@ -81,9 +81,6 @@ def _convert(topo: Any, name: str) -> Topology:
         raise InputError(f"{name} has no switches; add each router with addSwitch")
     edges, links = set(), []
     for a, b, options in topo.links(withInfo=True):
-        for end in (a, b):
-            if end not in topo.g.node or not (end in routers or end in topo.hosts()):
-                raise unknown("node", str(end), map(str, topo.nodes()))
         if a in routers and b in routers:
             links.append(_link(a, b, options | (options.get("params1") or {})))
             links.append(_link(b, a, options | (options.get("params2") or {})))
