@@ -1,0 +1,1 @@
+"""Device control: all that touches the kernel."""

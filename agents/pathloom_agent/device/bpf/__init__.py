@@ -1,0 +1,1 @@
+"""The MPLS driver for kernels without MPLS routing: label operations in tc."""

@@ -1,0 +1,114 @@
+"""A router's data plane as the PEP sees it: operations go in, snapshots come out."""
+
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from pyroute2 import NetlinkError
+
+from pathloom_agent.device import kernel, links
+from pathloom_agent.device.bpf.driver import BpfDriver
+from pathloom_agent.device.bpf.hooks import LOOP_EXIT
+from pathloom_agent.device.classifier import Classifier
+from pathloom_agent.device.driver import Driver
+from pathloom_agent.device.netlink import open_netlink
+from pathloom_agent.device.validation import validate
+from pathloom_agent.errors import DeviceError
+from pathloom_proto.entries import key
+from pathloom_proto.v1.policy_pb2 import Entry, Filter, Operation
+
+_Numbered = tuple[int, Operation]
+
+
+class Router:
+    """Takes over whatever an earlier agent left in the kernel, without a gap in forwarding."""
+
+    def __init__(self, driver: str, core: Sequence[str]) -> None:
+        self._core = core
+        with _one_line("cannot set up the data plane: "):
+            self._mpls = _open_driver(driver, core)
+            # Packets come back through these two after a pop or a failed push.
+            self._classifier = Classifier(exempt=[*core, "lo", LOOP_EXIT])
+        self.driver = self._mpls.name
+
+    def snapshot(self) -> list[Entry]:
+        with _one_line():
+            return self._mpls.read() + self._classifier.read()
+
+    def apply(self, operations: Sequence[Operation]) -> dict[int, str]:
+        """Apply the operations in order, and return why each failed one did, by its index."""
+        failures: dict[int, str] = {}
+        valid = []
+        for index, operation in enumerate(operations):
+            with _noting(failures, index):
+                self._validate(operation)
+                valid.append((index, operation))
+        for filters, run in itertools.groupby(valid, lambda item: _entry(item[1]).HasField("filter")):
+            (self._apply_filters if filters else self._apply_labels)(list(run), failures)
+        return failures
+
+    def _validate(self, operation: Operation) -> None:
+        if _entry(operation).WhichOneof("kind") is None:
+            raise DeviceError("an operation of a kind that this agent does not know")
+        if operation.HasField("install"):
+            validate(operation.install, self._core)
+
+    def _apply_labels(self, run: list[_Numbered], failures: dict[int, str]) -> None:
+        for index, operation in run:
+            with _noting(failures, index):
+                if operation.HasField("install"):
+                    self._mpls.install(operation.install)
+                else:
+                    self._mpls.remove(key(operation.remove))
+
+    def _apply_filters(self, run: list[_Numbered], failures: dict[int, str]) -> None:
+        """One transaction for them all; only if that fails, halves, to find the ones at fault."""
+        try:
+            self._classifier.change([_filter_change(operation) for _, operation in run])
+        except DeviceError as error:
+            if len(run) == 1:
+                failures[run[0][0]] = str(error)
+            else:
+                self._apply_filters(run[: len(run) // 2], failures)
+                self._apply_filters(run[len(run) // 2 :], failures)
+
+
+def _open_driver(name: str, core: Sequence[str]) -> Driver:
+    netlink = open_netlink()
+    bpf_in_use = LOOP_EXIT in links.indexes()
+    if name == "kernel" and bpf_in_use:
+        raise DeviceError(
+            "the bpf driver's state is still in the kernel; docs/data-plane.md says how to clear it"
+        )
+    if name == "bpf" or (name == "auto" and (bpf_in_use or not kernel.is_available())):
+        return BpfDriver(netlink, core)
+    return kernel.KernelDriver(netlink, core)
+
+
+def _entry(operation: Operation) -> Entry:
+    return operation.install if operation.HasField("install") else operation.remove
+
+
+def _filter_change(operation: Operation) -> tuple[int, Filter | None]:
+    return _entry(operation).filter.id, operation.install.filter if operation.HasField("install") else None
+
+
+@contextmanager
+def _one_line(prefix: str = "") -> Iterator[None]:
+    """Turn whatever the kernel refuses into a DeviceError."""
+    try:
+        yield
+    except NetlinkError as error:
+        raise DeviceError(prefix + os.strerror(error.code)) from error
+    except (OSError, DeviceError) as error:
+        raise DeviceError(f"{prefix}{error}") from error
+
+
+@contextmanager
+def _noting(failures: dict[int, str], index: int) -> Iterator[None]:
+    try:
+        with _one_line():
+            yield
+    except DeviceError as error:
+        failures[index] = str(error)

@@ -1,0 +1,57 @@
+"""The nftables commands for all of Pathloom's table but the filters themselves."""
+
+from collections.abc import Collection, Sequence
+
+from pathloom_agent.device.shapes import Shape
+
+TABLE = "ip pathloom"
+CHAINS = ("classify", "matched")
+
+# After conntrack's reassembly (-400), and before the chains in which others set their bits of the mark.
+_HOOK = "type filter hook prerouting priority -350; policy accept;"
+_DATAGRAM = "ip saddr . ip daddr . ip protocol . ip id"
+_FRAGMENT_LIMITS = "flags dynamic, timeout; timeout 1s; size 65536;"
+
+
+def declare(shapes: Collection[Shape]) -> list[str]:
+    """Create whatever is missing."""
+    return [
+        f"add table {TABLE}",
+        f"add map {TABLE} fragments {{ typeof {_DATAGRAM} : meta mark; {_FRAGMENT_LIMITS} }}",
+        *(f"add map {TABLE} {shape.name} {{ type {shape.key_type} : mark; }}" for shape in shapes),
+    ]
+
+
+def remove_chains() -> list[str]:
+    """For chains that someone else has changed: a hook cannot be changed back in place."""
+    return [
+        *(f"add chain {TABLE} {chain}" for chain in CHAINS),  # so that deleting cannot fail
+        *(f"flush chain {TABLE} {chain}" for chain in CHAINS),
+        *(f"delete chain {TABLE} {chain}" for chain in CHAINS),
+    ]
+
+
+def write_rules(shapes: Collection[Shape], exempt: Sequence[str]) -> list[str]:
+    """Replace the rules with those that look packets up in these shapes' maps."""
+
+    def lookups(*, ports: bool) -> list[str]:
+        chosen = sorted(shape for shape in shapes if shape.has_ports == ports)
+        verdict = "goto matched" if ports else "accept"
+        return [f"meta mark set {shape.packet_key} map @{shape.name} {verdict}" for shape in chosen]
+
+    names = ", ".join(f'"{name}"' for name in exempt)
+    classify = [
+        f"iifname {{ {names} }} accept",
+        *lookups(ports=False),
+        # Only a datagram's first fragment has ports. The others take the mark that it left for them.
+        f"ip frag-off & 0x1fff != 0 meta mark set {_DATAGRAM} map @fragments accept",
+        "ip frag-off & 0x1fff != 0 accept",
+        *lookups(ports=True),
+    ]
+    return [
+        f"add chain {TABLE} classify {{ {_HOOK} }}",
+        f"add chain {TABLE} matched",
+        *(f"flush chain {TABLE} {chain}" for chain in CHAINS),
+        *(f"add rule {TABLE} classify {rule}" for rule in classify),
+        f"add rule {TABLE} matched ip frag-off & 0x2000 != 0 update @fragments {{ {_DATAGRAM} : meta mark }}",
+    ]

@@ -1,0 +1,52 @@
+"""The `pathloom-agent` command."""
+
+import argparse
+import fcntl
+import logging
+import os
+import signal
+import sys
+from pathlib import Path
+
+from pathloom_agent.config import load_config
+from pathloom_agent.errors import ConfigError, DeviceError
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        prog="pathloom-agent", description="Program this router's MPLS data plane for a Pathloom controller."
+    )
+    parser.add_argument("--config", required=True, type=Path, metavar="FILE", help="the agent's TOML file")
+    arguments = parser.parse_args()
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("pathloom").setLevel(logging.INFO)
+    # There is nothing to undo on the way out: forwarding is meant to go on.
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, lambda *_: os._exit(0))
+    try:
+        _run(arguments.config)
+    except (ConfigError, DeviceError) as error:
+        print(f"pathloom-agent: {error}", file=sys.stderr)
+        return 2 if isinstance(error, ConfigError) else 1
+    return 0
+
+
+def _run(path: Path) -> None:
+    config = load_config(path)
+    _lock(config.state_dir)
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # the PEP logs each failure itself, and only once
+    from pathloom_agent.device.router import Router
+    from pathloom_agent.pep import serve
+
+    serve(config, Router(config.driver, config.interfaces))
+
+
+def _lock(folder: Path) -> None:
+    """Keep a second agent off this router until the process ends."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise DeviceError(f"another agent is running with the state_dir {folder}") from None
+    except OSError as error:
+        raise DeviceError(f"cannot use the state_dir {folder}: {error.strerror}") from None
