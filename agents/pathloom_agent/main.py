@@ -2,6 +2,7 @@
 
 import argparse
 import fcntl
+import importlib.util
 import logging
 import os
 import signal
@@ -35,10 +36,17 @@ def _run(path: Path) -> None:
     config = load_config(path)
     _lock(config.state_dir)
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # the PEP logs each failure itself, and only once
+    _skip_pyroute2_index()
     from pathloom_agent.device.router import Router
     from pathloom_agent.pep import serve
 
     serve(config, Router(config.driver, config.interfaces))
+
+
+def _skip_pyroute2_index() -> None:
+    """Its `__init__` only imports every netlink family and an SQL database, megabytes that we never use."""
+    if spec := importlib.util.find_spec("pyroute2"):
+        sys.modules.setdefault(spec.name, importlib.util.module_from_spec(spec))
 
 
 def _lock(folder: Path) -> None:

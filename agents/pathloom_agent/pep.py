@@ -73,10 +73,10 @@ def _session(channel: grpc.Channel, hello: Hello, router: Router) -> str:
 
     try:
         stream = PolicyStub(channel).Session(outgoing())
-        stream.add_done_callback(lambda _: greeted.set())
-        greeted.wait()
+        if stream.add_callback(greeted.set):
+            greeted.wait()
         # Reading the kernel is too dear to do for each attempt that nobody answers.
-        first = [] if stream.done() else [ControllerMessage(snapshot_request=SnapshotRequest())]
+        first = [ControllerMessage(snapshot_request=SnapshotRequest())] if stream.is_active() else []
         for message in itertools.chain(first, stream):
             for answer in _answers(message, router):
                 outbox.put(answer)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from pyroute2 import NetlinkError
+from pyroute2.netlink.exceptions import NetlinkError
 
 from pathloom_agent.device import kernel, links
 from pathloom_agent.device.bpf.driver import BpfDriver

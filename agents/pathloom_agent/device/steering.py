@@ -5,7 +5,8 @@ from collections import defaultdict
 from socket import AF_INET
 from typing import Any
 
-from pyroute2 import IPRoute, NetlinkError
+from pyroute2.iproute import IPRoute
+from pyroute2.netlink.exceptions import NetlinkError
 
 from pathloom_agent.device import marks
 from pathloom_agent.device.netlink import PROTOCOL, UNICAST, ignoring, route, rule

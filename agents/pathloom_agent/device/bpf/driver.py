@@ -4,7 +4,7 @@ import socket
 import struct
 from collections.abc import Sequence
 
-from pyroute2 import IPRoute
+from pyroute2.iproute import IPRoute
 
 from pathloom_agent.device import links
 from pathloom_agent.device.bpf.hooks import LOOP_ENTRY, Hooks
@@ -29,6 +29,8 @@ class BpfDriver:
         self._core = core
         self._hooks = Hooks(netlink, core)
         self._steering = Steering(netlink)
+        self._hooked = self._steered = False
+        self._pushes: set[int] = set()
         self.read()
 
     def install(self, entry: Entry) -> None:
@@ -62,8 +64,8 @@ class BpfDriver:
         core = {present[name]: name for name in self._core if name in present}
         routes = self._steering.read()
         route = routes.get(ANY_LSP)
-        self._steered: bool = route is not None and route.get_attr("RTA_OIF") == present.get(LOOP_ENTRY)
-        self._hooked: bool = self._hooks.are_intact()
+        self._steered = route is not None and route.get_attr("RTA_OIF") == present.get(LOOP_ENTRY)
+        self._hooked = self._hooks.are_intact()
         entries = []
         for packed, action in self._hooks.map.items():
             kind, number = _KEY.unpack(packed)
@@ -71,7 +73,7 @@ class BpfDriver:
                 entry = _read_entry((_KINDS[kind], number), action, core)
                 entry.damaged |= not self._hooked or (entry.HasField("push") and not self._steered)
                 entries.append(entry)
-        self._pushes: set[int] = {entry.push.lsp for entry in entries if entry.HasField("push")}
+        self._pushes = {entry.push.lsp for entry in entries if entry.HasField("push")}
         if ANY_LSP in routes and not self._pushes:
             entries.append(damaged(("push", ANY_LSP)))  # an agent died between a rule and its Push
         return entries
