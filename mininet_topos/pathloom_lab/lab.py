@@ -65,7 +65,7 @@ class Lab:
     def status(self) -> dict[str, Any]:
         lab = survey(self._folder)
         alive = [{"name": "lab", "node": CONTROLLER, "pid": lab.supervisor, "log": str(self._folder.log)}]
-        stopped = []
+        stopped: list[dict[str, Any]] = []
         for process in lab.processes:
             entry = {
                 key: process[key] for key in ("name", "node", "pid" if process["pid"] else "exit_status")

@@ -53,10 +53,12 @@ def launch(orders: Orders, folder: LabFolder, lock: int) -> subprocess.Popen[byt
 
 def stop(folder: LabFolder) -> bool:
     """End the lab and remove its files. Return whether one was running."""
-    if not folder.path.exists():
+    try:
+        os.listdir(folder.path)
+    except (FileNotFoundError, NotADirectoryError):
         return False
-    if os.geteuid() != 0:
-        raise PathloomError(NEEDS_ROOT)
+    except PermissionError:
+        raise PathloomError(NEEDS_ROOT) from None
     start, running = time.monotonic(), False
     while (lock := folder.try_lock()) is None:
         running, waited = True, time.monotonic() - start

@@ -127,7 +127,7 @@ def _speed_overrides(port: Port) -> list[str]:
     index = socket.if_nametoindex(port.name)
     return [
         f"override {_IF_SPEED}.{index} uinteger {min(port.capacity_bps, SATURATED_IF_SPEED)}",
-        f"override {_IF_HIGH_SPEED}.{index} uinteger {round(port.capacity_bps / 10**6)}",
+        f"override {_IF_HIGH_SPEED}.{index} uinteger {port.capacity_bps // 10**6}",
     ]
 
 
