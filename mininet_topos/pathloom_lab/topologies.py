@@ -7,7 +7,7 @@ from pathloom.formats.load import load_topology
 from pathloom.model.topology import Link, Node, Topology
 from pathloom.model.units import parse_rate
 
-_PYTHON_FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[^/]+))?", re.DOTALL)
+_PYTHON_FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[^/]+))?", re.DOTALL | re.IGNORECASE)
 
 
 def testbed() -> Topology:

@@ -24,8 +24,8 @@ def test_the_example_has_its_edges_and_links():
 
 
 def test_options_have_mininets_units(tmp_path, capsys):
-    (tmp_path / "my net.py").write_text(SOURCE)
-    pair = load(tmp_path / "my net.py", capacity="7M")
+    (tmp_path / "my net.PY").write_text(SOURCE)
+    pair = load(tmp_path / "my net.PY", capacity="7M")
     assert pair.edges == ("s1",)
     assert [
         (each.source, each.capacity_bps, each.delay_ms, each.jitter_ms, each.loss) for each in pair.links
