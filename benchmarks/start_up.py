@@ -50,9 +50,7 @@ def main() -> None:
     floor = statistics.median(times["floor"])
     for name, values in times.items():
         median = statistics.median(values)
-        print(
-            f"{name:<16} median {median:6.3f} s   worst {max(values):6.3f} s   {median / floor:5.1f} × the floor"
-        )
+        print(f"{name:<16} median {median:6.3f} s  worst {max(values):6.3f} s  {median / floor:5.1f} × floor")
     print(f"largest agent    {max(agents):.1f} MB resident at its peak")
 
 

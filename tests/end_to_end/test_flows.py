@@ -99,7 +99,7 @@ def test_ldapsearch_shows_what_the_commands_show_and_nothing_is_left_after_the_l
 
     empty = kernels()
     for port, ends in enumerate([("r5", "r4"), ("r5", "r4"), ("r6", "r5"), ("r4", "r6")], 7001):
-        pathloom(
+        pathloom_json(
             lab, "flow", "add", *ends, "--bandwidth", "10k", "--port", str(port), "--id", f"a,b=*){port}"
         )
     flows, lsps = pathloom_json(lab, "flow", "list"), pathloom_json(lab, "lsp", "list")

@@ -131,7 +131,7 @@ async def _table(agent: Agent, first: Oid, second: Oid) -> dict[Oid, tuple[Value
 def _speed(speed: Value, high_speed: Value) -> int | None:
     """ifSpeed is exact, but stops at 4.29 Gbit/s. ifHighSpeed goes on, in whole Mbit/s."""
     high = high_speed * 10**6 if isinstance(high_speed, int) and high_speed > 0 else None
-    if isinstance(speed, int) and 0 < speed < _MAX_IF_SPEED and (high or 0) <= _MAX_IF_SPEED:
+    if isinstance(speed, int) and 0 < speed < _MAX_IF_SPEED and (high or 0) <= _MAX_IF_SPEED + 500_000:
         return speed
     return high
 
