@@ -124,8 +124,9 @@ class Client:
     def status(self) -> Status:
         with self._errors():
             status = self._stub.GetStatus(api.StatusRequest(), timeout=self._timeout)
-        routers = tuple(RouterState(**_fields(router)) for router in status.routers)
-        return Status(**_fields(status) | {"routers": routers})
+        fields = _fields(status)
+        fields["routers"] = tuple(RouterState(**_fields(router)) for router in status.routers)
+        return Status(**fields)
 
     def audit(self) -> Audit:
         """Compare the directory, the ledger and each router's kernel."""
