@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 from pathloom.errors import PathloomError
+from pathloom_manager.experiment import plots
 
 HEADER = "time,duration,source,target,bandwidth\n"
 TRACE = HEADER + "0,2,a,b,600k\n1,9,a,b,600k\n2,3,a,b,700k\n2,1,a,b,300k\n"
@@ -53,6 +54,15 @@ def test_the_results(cli, one_link):
     assert (saved["traffic"], saved["loss"]) == (False, None)
     assert "without traffic" in result.err
     assert [row["admitted"] for row in rows("flows.csv")] == ["true", "false", "true", "true"]
+
+
+def test_the_plot_of_links_counts_what_was_booked_before(cli, one_link, monkeypatch):
+    plotted = []
+    monkeypatch.setattr(plots, "bookings", lambda record: plotted.extend(plots.booked_shares(record)))
+    one_link.add_flow("a", "b", 100_000, id="mine", protocol="udp", port=5004)
+    run(cli)
+    names, times, shares = plotted
+    assert (names, times, shares.tolist()) == (["a-b"], [0, 2, 2, 5], [[70, 10, 80, 10]])
 
 
 def test_a_trace_starts_at_its_first_request(cli, one_link):

@@ -20,7 +20,7 @@ EXPERIMENT = {
     "bandwidth": {"uniform": ["250k", "450k"]},
     "max_delay": {"uniform": ["2s", "3s"]},
 }
-_SPEED = 10
+_SPEED = 8
 
 
 @app.command()

@@ -7,6 +7,7 @@ import random
 import secrets
 import time
 from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
 from typing import Literal
@@ -47,7 +48,9 @@ class Replay:
         self._ports = deque(port for port in _PORTS if port not in taken)
         self._ports.rotate(random.randrange(len(_PORTS)))
         self._held: dict[int, Outcome] = {}
-        self._streams: dict[int, Stream] = {}
+        # D-ITG is started beside the replay, which it would make late. A stream dies with its thread.
+        self._starters = ThreadPoolExecutor(8)
+        self._streams: dict[int, Future[Stream]] = {}
         self._booked = self._most_booked = 0
         self._peak_unseen = False
         self._now = self._origin = plan.arrivals[0].time
@@ -55,12 +58,13 @@ class Replay:
 
     def run(self) -> Record:
         """Return the record, with every stream ended and every flow released, whatever happened."""
-        try:
-            self._play()
-        except PathloomError as error:
-            self._record.errors.append(str(error))
-        finally:
-            self._release_all()
+        with self._starters:
+            try:
+                self._play()
+            except PathloomError as error:
+                self._record.errors.append(str(error))
+            finally:
+                self._release_all()
         failed = [outcome.traffic_error for outcome in self._record.outcomes if outcome.traffic_error]
         if failed:
             self._record.errors.append(f"the traffic of {counted(len(failed), 'flow')} failed: {failed[0]}")
@@ -119,11 +123,8 @@ class Replay:
         if plan.scratch is None:
             return
         packets = Packets(plan.workload.protocol, plan.workload.packet_size, request.bandwidth_bps, port)
-        try:
-            source, target = plan.hosts[request.source], plan.hosts[request.target]
-            self._streams[request.index] = Stream(source, target, packets, plan.scratch)
-        except (PathloomError, OSError) as error:
-            self._traffic_failed(outcome, error)
+        source, target = plan.hosts[request.source], plan.hosts[request.target]
+        self._streams[request.index] = self._starters.submit(Stream, source, target, packets, plan.scratch)
 
     def _note_peak(self) -> None:
         """Read the LSP table only as the bookings start to fall, and not after each admission."""
@@ -131,11 +132,14 @@ class Replay:
             self._record.peak_lsps, self._peak_unseen = self._client.lsps(), False
 
     def _stop_traffic(self, outcome: Outcome) -> None:
-        if stream := self._streams.pop(outcome.request.index, None):
-            try:
-                outcome.measurement = stream.finish()
-            except (PathloomError, OSError) as error:
-                self._traffic_failed(outcome, error)
+        stream = self._streams.pop(outcome.request.index, None)
+        if stream is None or stream.cancelled():
+            return
+        try:
+            outcome.measurement = stream.result().finish()
+        except (PathloomError, OSError) as error:
+            outcome.traffic_error = str(error)
+            progress(f"request {outcome.request.index}: {error}")
 
     def _release(self, outcome: Outcome) -> None:
         self._stop_traffic(outcome)
@@ -148,8 +152,9 @@ class Replay:
         self._log("release", outcome)
 
     def _release_all(self) -> None:
-        for stream in self._streams.values():
-            stream.pause()
+        for stream in [stream for stream in self._streams.values() if not stream.cancel()]:
+            if stream.exception() is None:
+                stream.result().pause()
         held = list(self._held.values())
         for outcome in held:
             self._stop_traffic(outcome)
@@ -167,10 +172,6 @@ class Replay:
                 f"{counted(len(self._held), 'flow')} could not be released; "
                 f"use `pathloom flow remove` on those whose ids start with {self._prefix}"
             )
-
-    def _traffic_failed(self, outcome: Outcome, error: Exception) -> None:
-        outcome.traffic_error = str(error)
-        progress(f"request {outcome.request.index}: {error}")
 
     def _log(self, kind: Literal["admit", "reject", "release"], outcome: Outcome) -> None:
         request, flow, record = outcome.request, outcome.flow, self._record

@@ -25,9 +25,8 @@ def render(record: Record) -> bytes:
         page.section("Requests", "A bar runs from a flow's admission to its release.")
         page.plot(plots.requests(record), "Admitted and rejected requests over time")
     if picture := plots.bookings(record):
-        page.section(
-            "Links", f"The share of capacity booked on each link that the run used, up to {plots.MOST_LINKS}."
-        )
+        most = f", or the busiest {plots.MOST_LINKS} of them" * (len(record.links) > plots.MOST_LINKS)
+        page.section("Links", f"The share of capacity booked on each link that the run used{most}.")
         page.plot(picture, "Booked share of each link over time")
     if any(outcome.measurement for outcome in record.outcomes):
         page.section(

@@ -21,7 +21,7 @@ table { border-collapse: collapse; width: 100%; font-size: 13px; font-variant-nu
 th, td { text-align: left; vertical-align: top; padding: 4px 8px; border-bottom: 1px solid #e1e6eb; }
 th { border-bottom: 2px solid #b9c3cd; vertical-align: bottom; }
 .number { text-align: right; }
-td.number { white-space: nowrap; }
+td:not(.long) { white-space: nowrap; }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -52,11 +52,13 @@ class Page:
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]], *, text: Collection[str]) -> None:
         """Add a table. The columns named in `text` are set to the left, and the rest as numbers."""
-        kinds = ["" if name in text else ' class="number"' for name in header]
 
-        def line(tag: str, cells: Sequence[str]) -> str:
-            tagged = (f"<{tag}{kind}>{escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
-            return f"<tr>{''.join(tagged)}</tr>\n"
+        def cell(tag: str, column: str, value: str) -> str:
+            kind = ' class="number"' if column not in text else ' class="long"' * (len(value) > 40)
+            return f"<{tag}{kind}>{escape(value)}</{tag}>"
+
+        def line(tag: str, values: Sequence[str]) -> str:
+            return f"<tr>{''.join(cell(tag, *pair) for pair in zip(header, values, strict=True))}</tr>\n"
 
         head, body = line("th", header), "".join(line("td", row) for row in rows)
         self._parts.append(f'<div class="table"><table><thead>{head}</thead>{body}</table></div>')
