@@ -11,7 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+import pathloom
 
 PATHLOOM = str(Path(sys.executable).with_name("pathloom"))
 
@@ -25,6 +28,13 @@ def seconds(*argv: str) -> float:
 def resident_mb(pid: int) -> float:
     status = Path(f"/proc/{pid}/status").read_text()
     return int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) * 1024 / 1e6
+
+
+def churn() -> None:
+    with pathloom.Client() as client, ThreadPoolExecutor(50) as pool:
+        flows = list(pool.map(lambda port: client.add_flow("r5", "r4", "1k", port=port), range(1, 201)))
+        client.audit()
+        list(pool.map(lambda flow: client.remove_flow(flow.id), flows))
 
 
 def main() -> None:
@@ -43,6 +53,7 @@ def main() -> None:
                 measure("lsp list", PATHLOOM, "lsp", "list")
                 measure("audit", PATHLOOM, "audit")
                 measure("flow remove", PATHLOOM, "flow", "remove", "f")
+            churn()
             status = json.loads(subprocess.check_output([PATHLOOM, "lab", "status", "--json"]))
             agents += [resident_mb(entry["pid"]) for entry in status["processes"] if entry["name"] == "agent"]
         finally:

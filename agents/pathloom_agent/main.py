@@ -1,6 +1,7 @@
 """The `pathloom-agent` command."""
 
 import argparse
+import ctypes
 import fcntl
 import importlib.util
 import logging
@@ -37,6 +38,7 @@ def _run(path: Path) -> None:
     _lock(config.state_dir)
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # the PEP logs each failure itself, and only once
     _skip_pyroute2_index()
+    _share_one_heap()
     from pathloom_agent.device.router import Router
     from pathloom_agent.pep import serve
 
@@ -47,6 +49,12 @@ def _skip_pyroute2_index() -> None:
     """Its `__init__` only imports every netlink family and an SQL database, megabytes that we never use."""
     if spec := importlib.util.find_spec("pyroute2"):
         sys.modules.setdefault(spec.name, importlib.util.module_from_spec(spec))
+
+
+def _share_one_heap() -> None:
+    """glibc would give each of gRPC's mostly idle threads a heap of its own."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(-8, 1)  # M_ARENA_MAX
 
 
 def _lock(folder: Path) -> None:

@@ -19,6 +19,16 @@ from pathloom_proto.v1 import controller_pb2 as api
 from pathloom_proto.v1.controller_pb2_grpc import ControllerStub
 
 _BAD_INPUT = (grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.NOT_FOUND)
+_SILENCE = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED)
+_OPTIONS = [
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 250),
+    ("grpc.min_reconnect_backoff_ms", 3000),  # despite its name, how long one attempt to connect may take
+    ("grpc.keepalive_time_ms", 2000),
+    ("grpc.http2.ping_timeout_ms", 4000),
+    ("grpc.keepalive_timeout_ms", 4000),
+    ("grpc.http2.max_pings_without_data", 0),
+]
 
 
 class Client:
@@ -38,8 +48,7 @@ class Client:
             raise PathloomError(f"no permission to use the controller at {self._address}") from None
         except OSError:
             raise self._absent() from None
-        options = [("grpc.initial_reconnect_backoff_ms", 100), ("grpc.max_reconnect_backoff_ms", 250)]
-        self._channel = grpc.insecure_channel(target, options)
+        self._channel = grpc.insecure_channel(target, _OPTIONS)
         self._stub = ControllerStub(self._channel)
 
     def __enter__(self) -> Self:
@@ -81,18 +90,18 @@ class Client:
             source_port=source_port or 0,
             port=port or 0,
         )
-        with self._errors():
+        with self._errors(changing=request.id):
             return Flow(**_fields(self._stub.AddFlow(request, timeout=self._timeout)))
 
     def modify_flow(self, id: str, bandwidth: int | str) -> Flow:
         """Resize a flow. If the answer is not `admitted`, the flow is as it was."""
         request = api.ModifyFlowRequest(id=_text(id, "a flow's id"), bandwidth_bps=parse_rate(bandwidth))
-        with self._errors():
+        with self._errors(changing=request.id):
             return Flow(**_fields(self._stub.ModifyFlow(request, timeout=self._timeout)))
 
     def remove_flow(self, id: str) -> Flow:
         request = api.FlowId(id=_text(id, "a flow's id"))
-        with self._errors():
+        with self._errors(changing=request.id):
             return Flow(**_fields(self._stub.RemoveFlow(request, timeout=self._timeout)))
 
     def flow(self, id: str) -> Flow:
@@ -136,22 +145,23 @@ class Client:
 
     def _absent(self) -> PathloomError:
         return PathloomError(
-            f"no controller answers at {self._address}; start one with `pathloom lab up testbed` "
-            "or `pathloom controller`, or set PATHLOOM_HOME"
+            f"no controller answers at {self._address}; if none is running, start one with "
+            "`pathloom lab up testbed` or `pathloom controller`, or set PATHLOOM_HOME"
         )
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
+    def _errors(self, changing: str | None = None) -> Iterator[None]:
         try:
             yield
         except grpc.RpcError as error:
             if error.code() in _BAD_INPUT:
                 raise InputError(error.details()) from None
-            if error.code() == grpc.StatusCode.UNAVAILABLE:
+            if error.code() not in _SILENCE:
+                raise PathloomError(error.details()) from None
+            if "failed to connect" in str(error.details()):
                 raise self._absent() from None
-            if error.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
-                raise PathloomError(f"the controller did not answer within {self._timeout:g} s") from None
-            raise PathloomError(error.details()) from None
+            doubt = f"; the change to flow {changing!r} may or may not have been made" if changing else ""
+            raise PathloomError(f"the controller at {self._address} stopped answering{doubt}") from None
 
 
 def _new_id() -> str:

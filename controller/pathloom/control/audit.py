@@ -44,9 +44,10 @@ async def _look(controller: Controller) -> list[str]:
     lsp_policies = chain.from_iterable(map(policies.of_lsp, ledger.lsps.values()))
     for router, entry in chain(lsp_policies, map(policies.of_flow, ledger.flows.values())):
         expected[router][key(entry)] = entry.SerializeToString()
-    bookings = list(_bookings(ledger))
+    problems = [f"the map may be stale: {controller.blind}"] if controller.blind else []
+    problems += _bookings(ledger)
     kernels = (_kernel(controller, router, expected[router]) for router in ledger.names)
-    return bookings + list(chain.from_iterable(await asyncio.gather(_directory(controller), *kernels)))
+    return problems + list(chain.from_iterable(await asyncio.gather(_directory(controller), *kernels)))
 
 
 def _bookings(ledger: Ledger) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The controller's config file."""
 
+import re
 from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Annotated, Self
@@ -18,6 +19,15 @@ def _host_and_port(text: str) -> str:
     if not host or not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
         raise InputError(f"{text!r} is not an address and a port, such as 192.0.2.1:7472")
     return text
+
+
+def _router(text: str) -> str:
+    if re.fullmatch(r"[\w.-]*[a-zA-Z][\w.-]*", text):
+        return text
+    try:
+        return str(IPv4Address(text))
+    except ValueError:
+        raise InputError(f"{text!r} is neither an IPv4 address nor a host name") from None
 
 
 Listen = Annotated[str, AfterValidator(_host_and_port)]
@@ -40,7 +50,7 @@ class Tls(Settings):
 
 
 class Discovery(SnmpSettings):
-    router: str
+    router: Annotated[str, AfterValidator(_router)]
     interval: Interval = 30.0
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import random
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 _EAGER_SECONDS = 0.5  # between discoveries, while the map is changing or incomplete
 _EAGER_FOR_SECONDS = 20.0  # how long after a change that lasts, as OSPF may still be converging
 _FORGET_SECONDS = 24 * 3600.0  # a link that no LSP uses leaves the map after this long away
-_GATHER_SECONDS = 3.0  # how long after a start requests wait for the agents to reconnect
+_GATHER_SECONDS = 3.0  # how long after a start requests wait for the agents and a discovery
 
 
 class Controller:
@@ -39,10 +40,11 @@ class Controller:
         self.rollout = Rollout(self.ledger, store, self.pdp, self.tasks)
         self.admission = Admission(self.ledger, self.rollout, config.algorithm)
         self._weights = {(rule.source, rule.target, rule.interface): rule for rule in config.link}
+        self._warned: set[tuple[str, str, str | None]] = set()
         self._missing_since: dict[Hop, float] = {}
         self._look_now, self._gathered = asyncio.Event(), asyncio.Event()
         self._changed_at = time.monotonic()
-        self._blind = "discovery has not finished"
+        self.blind = "discovery has not finished"
         asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._gathered.set)
         self._adopt(self.ledger.survey)
 
@@ -52,25 +54,24 @@ class Controller:
     async def ready(self) -> None:
         await self._gathered.wait()
         if not self.ledger.names:
-            raise PathloomError(f"the controller has no topology yet: {self._blind}")
+            raise PathloomError(f"the controller has no topology yet: {self.blind}")
 
-    async def watch(self, discover: Callable[[], Awaitable[Topology]]) -> None:
+    async def watch(self, discover: Callable[[str], Awaitable[Topology]]) -> None:
         """Discover again and again: quickly after a change, and otherwise at the configured interval."""
         while True:
             self._look_now.clear()
             try:
-                self.see(await discover())
-                self._blind = ""
+                self.see(await self._ask_any(discover))
             except PathloomError as error:
-                if str(error) != self._blind:
+                if str(error) != self.blind:
                     log.warning("discovery failed: %s", error)
-                self._blind = str(error)
+                self.blind = str(error)
             calm = time.monotonic() - self._changed_at
             pause = max(_EAGER_SECONDS, calm / 8)
             if (
                 calm > _EAGER_FOR_SECONDS
                 and self.pdp.connected.keys() <= self.ledger.names.keys()
-                and not self._blind
+                and not self.blind
             ):
                 pause = self.config.discovery.interval
             await asyncio.sleep(min(_EAGER_SECONDS, self.config.discovery.interval))
@@ -78,7 +79,18 @@ class Controller:
                 async with asyncio.timeout(min(pause, self.config.discovery.interval) - _EAGER_SECONDS):
                     await self._look_now.wait()
 
+    async def _ask_any(self, discover: Callable[[str], Awaitable[Topology]]) -> Topology:
+        """Start at the configured router, or if it is silent at another whose agent is connected."""
+        try:
+            return await discover(self.config.discovery.router)
+        except PathloomError:
+            for router in random.sample(sorted(self.pdp.connected), min(3, len(self.pdp.connected))):
+                with suppress(PathloomError):
+                    return await discover(router)
+            raise
+
     def see(self, found: Topology) -> None:
+        self.blind = ""
         now, old = time.monotonic(), self.ledger.survey
         self._missing_since = {hop: self._missing_since.get(hop, now) for hop in old.missing}
         forget = {hop for hop, since in self._missing_since.items() if now - since > _FORGET_SECONDS}
@@ -106,8 +118,20 @@ class Controller:
             log.info(
                 "the map has %d routers and %d links", len(new.topology.nodes), len(links) - len(new.missing)
             )
+        elif not self.blind:
+            self._warn_of_idle_rules()
         self.endpoints = Endpoints(new.topology, self.config.hosts)
         self._close_links()
+
+    def _warn_of_idle_rules(self) -> None:
+        """A misspelt rule would leave a delay at 0, and every bound would pass."""
+        links = self.ledger.survey.topology.links
+        seen = {(link.source, link.target, port) for link in links for port in (link.source_interface, None)}
+        idle = self._weights.keys() - seen - self._warned
+        if idle and time.monotonic() - self._changed_at > _EAGER_FOR_SECONDS / 2:
+            self._warned |= idle
+            for source, target, _ in idle:
+                log.warning("the config's [[link]] from %r to %r matches no link", source, target)
 
     def _agents_changed(self) -> None:
         if not self.pdp.connected.keys() <= self.ledger.names.keys():
@@ -123,7 +147,7 @@ class Controller:
             elif absent := [router for router in hop[:2] if router not in self.pdp.connected]:
                 reasons[hop] = f"the agent of {self.name(absent[0])} is not connected"
         self.ledger.close(reasons)
-        if self.ledger.names and self.ledger.names.keys() <= self.pdp.connected.keys():
+        if not self.blind and self.ledger.names.keys() <= self.pdp.connected.keys():
             self._gathered.set()
 
 

@@ -35,14 +35,17 @@ from pathloom_proto.v1.policy_pb2_grpc import add_PolicyServicer_to_server
 log = logging.getLogger(__name__)
 
 _DIRECTORY_WAIT_SECONDS = 5.0  # a directory that starts with the controller may be a little later
+_PINGS = [
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.http2.min_ping_interval_without_data_ms", 500),
+]
 _AGENT_OPTIONS = [
+    *_PINGS,
     ("grpc.so_reuseport", 0),
     ("grpc.keepalive_time_ms", 2000),
     ("grpc.keepalive_timeout_ms", 5000),
     ("grpc.http2.ping_timeout_ms", 5000),
-    ("grpc.keepalive_permit_without_calls", 1),
-    ("grpc.http2.max_pings_without_data", 0),
-    ("grpc.http2.min_ping_interval_without_data_ms", 500),
 ]
 
 
@@ -80,7 +83,7 @@ async def _serve(config: Config, credentials: grpc.ServerCredentials) -> None:
 
         agents = grpc.aio.server(options=_AGENT_OPTIONS)
         add_PolicyServicer_to_server(PolicyService(controller), agents)
-        clients = grpc.aio.server()
+        clients = grpc.aio.server(options=_PINGS)
         add_ControllerServicer_to_server(Service(controller), clients)
         try:
             agents.add_secure_port(config.agents.listen, credentials)
@@ -103,7 +106,7 @@ async def _serve(config: Config, credentials: grpc.ServerCredentials) -> None:
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        watching = controller.watch(lambda: discover(config.discovery.router, config.discovery))
+        watching = controller.watch(lambda router: discover(router, config.discovery))
         duties = [asyncio.create_task(duty) for duty in (stop.wait(), store.keep(), watching)]
         done, rest = await asyncio.wait(duties, return_when=asyncio.FIRST_COMPLETED)
         for duty in rest:

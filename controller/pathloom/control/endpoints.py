@@ -57,9 +57,12 @@ class Endpoints:
 
     def _locate(self, prefix: IPv4Network, text: str) -> tuple[str, str]:
         around = (prefix.supernet(new_prefix=length) for length in range(prefix.prefixlen, -1, -1))
-        router = next((self._stubs[stub] for stub in around if stub in self._stubs), None)
-        if router is None:
+        home = next((stub for stub in around if stub in self._stubs), None)
+        if home is None:
             raise InputError(f"{text} is not behind any edge router")
+        if home.prefixlen < 31 and prefix.prefixlen == 32 and prefix[0] in (home[0], home[-1]):
+            raise InputError(f"{text} is the network or broadcast address of {home}, not a host")
+        router = self._stubs[home]
         if prefix.prefixlen < 32:
             for stub, other in self._stubs.items():
                 if other is not router and stub.subnet_of(prefix):

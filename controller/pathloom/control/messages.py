@@ -64,6 +64,9 @@ def flow(ledger: Ledger, record: FlowRecord) -> api.Flow:
     if record.lsp in ledger.lsps:
         message.lsp = record.lsp
         _add_route(ledger, record.lsp, message)
+        for hop, link in zip(ledger.lsps[record.lsp].hops, message.links, strict=True):
+            if hop in ledger.survey.missing:
+                message.state, message.reason = "down", f"link {link} is down"
     return message
 
 

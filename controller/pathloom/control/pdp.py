@@ -29,6 +29,7 @@ class Pdp:
         self.connected: dict[str, Session] = {}  # agents whose router has been reconciled
         self._sessions: dict[str, Session] = {}
         self._desired: defaultdict[str, dict[Key, bytes]] = defaultdict(dict)  # as bytes, to save memory
+        self._deferred: defaultdict[str, list[Policy]] = defaultdict(list)
         self._name, self._changed, self._repair_seconds = name, changed, repair_seconds
 
     def expect(self, policies: Iterable[Policy]) -> None:
@@ -46,6 +47,10 @@ class Pdp:
         for router, entry in policies:
             self._desired[router].pop(key(entry), None)
         return self._send((router, Operation(remove=entry)) for router, entry in policies)
+
+    def remove_after(self, router: str, policies: Iterable[Policy]) -> None:
+        """Remove entries that a router may still be sending packets to, once it has been reconciled."""
+        self._deferred[router] += policies
 
     async def serve(self, router: str, session: Session) -> None:
         """Keep a router in its desired state for as long as its agent's connection lasts."""
@@ -69,6 +74,11 @@ class Pdp:
             if operations:
                 log.info("%s: setting %d entries right", self._name(router), len(operations))
                 await self._send((router, operation) for operation in operations)
+            self.remove(
+                (holder, entry)
+                for holder, entry in self._deferred.pop(router, ())
+                if self._desired[holder].get(key(entry)) == entry.SerializeToString()
+            )
         except PathloomError as error:
             log.warning("%s", error)
 

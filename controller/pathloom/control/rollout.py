@@ -13,6 +13,7 @@ from pathloom.control.ledger import Ledger, Plan
 from pathloom.control.pdp import Pdp
 from pathloom.control.waiting import Tasks, all_of, best_effort
 from pathloom.directory.store import Store
+from pathloom.errors import PathloomError
 from pathloom.model.records import FlowRecord, LspRecord
 
 # An LSP that flows have left stays this long on the routers, for the packets still on their way.
@@ -53,10 +54,14 @@ class Rollout:
             steered = True
             installed, removed = self._steer(before, after)
             await installed
-        except Exception:
-            undoing = [self._record(after, before)] if stored else []
-            await best_effort(*undoing, *(self._steer(after, before) if steered else ()))
+        except Exception as error:
+            recorded = all_of([self._record(after, before)] if stored else [])
+            await best_effort(recorded, *(self._steer(after, before) if steered else ()))
             await self._finish(self._ledger.abort(plan), moved=steered and bool(before))
+            if recorded.exception() is not None:
+                raise PathloomError(
+                    f"{error} (if the controller restarts before the directory is back, the change may stand)"
+                ) from error
             raise
         # A release stands even if its ingress is out of reach: the filter goes when the agent returns.
         await best_effort(removed)
@@ -96,9 +101,14 @@ class Rollout:
         self._standing.difference_update(lsp.id for lsp in lsps)
         deleted = all_of([self._store.delete(lsps)])
 
-        async def take_down() -> None:
+        async def take_down(lsp: LspRecord) -> None:
             await asyncio.sleep(linger)
-            entries = [policy for lsp in lsps for policy in policies.of_lsp(lsp)]
-            await best_effort(self._pdp.remove(reversed(entries)), deleted)
+            *onward, push = policies.of_lsp(lsp)
+            try:
+                await self._pdp.remove([push])
+            except PathloomError:  # the ingress still sends its flows this way, and they should arrive
+                self._pdp.remove_after(push[0], onward)
+            else:
+                await best_effort(self._pdp.remove(onward))
 
-        return self._tasks.start(take_down())
+        return self._tasks.start(best_effort(all_of(map(take_down, lsps)), deleted))

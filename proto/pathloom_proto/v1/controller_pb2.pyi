@@ -149,7 +149,7 @@ class Flow(_message.Message):
     admitted: _builtins.bool
     reason: _builtins.str
     state: _builtins.str
-    """"up", "installing" or "rejected"; "removed" in RemoveFlow's answer"""
+    """"up", "down" or "rejected"; "removed" in RemoveFlow's answer"""
     source: _builtins.str
     """the ingress router"""
     target: _builtins.str

@@ -52,6 +52,7 @@ async def test_a_repeated_id_is_the_same_flow_also_when_concurrent():
         ("r3", "r4", {}, "r3 is not an edge router"),
         ("h5", "r5", {}, "both at r5"),
         ("192.0.2.1", "r4", {}, "not behind any edge router"),
+        ("10.1.6.3", "r4", {}, "broadcast address"),
         ("r5", "r4", {"protocol": "icmp"}, "unknown protocol"),
         ("r5", "r4", {"port": 70000}, "from 1 to 65535"),
         ("r5", "r4", {"max_delay_ms": float("nan")}, "not a time"),
@@ -248,9 +249,10 @@ async def test_an_audit_finds_and_then_repairs_what_was_changed_by_hand():
 
 async def test_a_flow_removed_while_its_ingress_is_away_goes_when_it_returns():
     async with world() as net:
-        await net.add("flow", "r5", "r4", 1000)
+        flow = await net.add("flow", "r5", "r4", 1000)
         await net.routers["r5"].disconnect()
         await net.admission.remove("flow")
+        assert net.walk(flow) == ["r5-r3", "r3-r4"]
         await net.reconnect("r5")
         await assert_empty(net)
 

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import stat
 import subprocess
@@ -89,6 +90,12 @@ def test_a_lone_controller_runs_its_own_directory_and_takes_it_along(daemon):
     second = daemon.start()
     assert "another controller is running" in second.stderr.read()
     assert second.wait() == 1
+    first.send_signal(signal.SIGSTOP)
+    with (
+        Client(daemon.home / "controller.sock") as client,
+        pytest.raises(PathloomError, match="no controller answers"),
+    ):
+        client.status()
     [slapd] = children(first.pid)
     first.kill()
     wait_for(lambda: not running(slapd))
@@ -124,6 +131,7 @@ def test_an_agent_speaks_only_for_the_router_in_its_certificate(daemon):
         ("[agents]", "version = 2\n[agents]", "version"),
         ("controller.key", "ca.key", "the key of the second"),
         ("ca.pem", "missing.pem", "missing.pem"),
+        ('router = "127.0.0.1"', 'router = "not a host!"', "neither an IPv4 address"),
         ("127.0.0.1:", "127.0.0.1 ", "not an address and a port"),
     ],
 )
