@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -21,21 +22,39 @@ def lab():
         yield running
 
 
-def working_in(folder):
-    """Return the commands of the processes that work in this folder, or whose command names it."""
-    found = []
+def processes():
+    """Yield each process's folder under /proc, its name, its parent's pid and its working folder."""
     for process in Path("/proc").glob("[0-9]*"):
-        try:
-            command = (process / "cmdline").read_text(errors="replace").replace("\0", " ")
-            if str(folder) in command + os.readlink(process / "cwd"):
-                found.append(command)
-        except OSError:
-            continue
-    return found
+        with suppress(OSError):
+            name, _, rest = (process / "stat").read_text(errors="replace").partition("(")[2].rpartition(")")
+            yield process, name, rest.split()[1], os.readlink(process / "cwd")
 
 
 def traffic(lab):
-    return [command.split()[0] for command in working_in(lab.home / "traffic-") if command.startswith("ITG")]
+    folder = str(lab.home / "traffic-")
+    return [name for _, name, _, cwd in processes() if name.startswith("ITG") and cwd.startswith(folder)]
+
+
+def family_with(ancestor, wanted):
+    """Wait until a process of this name descends from the ancestor, and return all its descendants."""
+
+    def family():
+        everyone, found = list(processes()), {str(ancestor.pid): ""}
+        while more := {
+            p.name: name for p, name, parent, _ in everyone if parent in found and p.name not in found
+        }:
+            found |= more
+        return wanted in found.values() and found
+
+    try:
+        return wait_for(family, timeout=60, what=wanted, interval=0.1)
+    except BaseException:
+        ancestor.terminate()
+        raise
+
+
+def survivors(family):
+    return [name for process, name, _, _ in processes() if family.get(process.name) == name]
 
 
 def assert_idle(lab):
@@ -115,7 +134,10 @@ def test_a_killed_run_takes_its_traffic_with_it(lab, tmp_path):
 def test_the_demo_leaves_only_its_results(lab, tmp_path, tmp_path_factory):
     scratch = tmp_path_factory.mktemp("t")
     options = {"cwd": tmp_path, "env": environment(lab) | {"TMPDIR": str(scratch)}}
-    said = run_pathloom(lab, "demo", **options).stdout
+    with subprocess.Popen([*PATHLOOM, "demo"], stdout=subprocess.PIPE, text=True, **options) as demo:
+        family = family_with(demo, "ITGSend")
+        said = demo.communicate(timeout=120)[0]
+    assert (demo.returncode, "ospfd" in family.values()) == (0, True)
     [report] = tmp_path.glob("pathloom-results/*/report.html")
     result = json.loads(report.with_name("results.json").read_text())
     assert (result["algorithm"], result["requests"], result["loss"]) == ("q-bate", 30, 0)
@@ -126,16 +148,14 @@ def test_the_demo_leaves_only_its_results(lab, tmp_path, tmp_path_factory):
         result["rejected"],
     )
     assert all(words in said for words in ("LABELS", "loss 0.00%", "mean delay", f"Report: {report}"))
-    assert list(scratch.iterdir()) == working_in(scratch) == []
+    assert list(scratch.iterdir()) == survivors(family) == []
     assert_idle(lab)
 
 
 def test_a_demo_stopped_while_its_lab_starts_leaves_nothing(tmp_path):
     options = {"cwd": tmp_path, "env": os.environ | {"TMPDIR": str(tmp_path)}}
     with subprocess.Popen([*PATHLOOM, "demo"], **options) as demo:
-        try:
-            wait_for(lambda: any("zebra" in command for command in working_in(tmp_path)), timeout=60)
-        finally:
-            demo.terminate()
+        family = family_with(demo, "zebra")
+        demo.terminate()
         assert demo.wait(60) == 130
-    assert ([path.name for path in tmp_path.rglob("*")], working_in(tmp_path)) == (["pathloom-results"], [])
+    assert ([path.name for path in tmp_path.rglob("*")], survivors(family)) == (["pathloom-results"], [])
