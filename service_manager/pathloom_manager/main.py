@@ -25,7 +25,9 @@ COMMANDS = {
     "link": "Show the links and what is booked on them.",
     "audit": "Compare the directory, the ledger and each router's kernel.",
     "run": "Replay a workload with real traffic, and report on it.",
+    "simulate": "Admit a workload or a trace on a topology, with no routers.",
     "topology": "Show a topology.",
+    "algorithms": "List the routing algorithms and their parameters.",
     "path": "Route one request on a topology, with no controller.",
 }
 

@@ -11,6 +11,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from pathloom_manager.options import split_names
 from pathloom_manager.output import JsonOption, print_json, print_table, progress
 
 app = typer.Typer(help="Start, inspect and stop a Mininet lab. It needs root, and lives in PATHLOOM_HOME.")
@@ -43,7 +44,7 @@ def up(
             signal.signal(number, signal.default_int_handler)
     loaded = topologies.load(topology, capacity=capacity)
     if edges is not None:
-        loaded = loaded.with_edges(_split_names(edges, {node.name for node in loaded.nodes}))
+        loaded = loaded.with_edges(split_names(edges, {node.name for node in loaded.nodes}))
     status = lab.up(loaded, algorithm=algorithm, driver=driver, progress=progress).status()
     if as_json:
         print_json(status)
@@ -148,16 +149,6 @@ def _run(node: str, argv: list[str], as_json: bool) -> NoReturn:
     done = subprocess.run(argv, capture_output=True, text=True, errors="replace")
     print_json({"node": node, "exit_status": done.returncode, "stdout": done.stdout, "stderr": done.stderr})
     raise typer.Exit(done.returncode)
-
-
-def _split_names(text: str, known: set[str]) -> list[str]:
-    """Split at the commas, except those within a known name such as `Washington, DC`."""
-    parts, names = text.split(","), []
-    while parts:
-        count = next((n for n in range(len(parts), 1, -1) if ",".join(parts[:n]).strip() in known), 1)
-        name, parts = ",".join(parts[:count]), parts[count:]
-        names.append(name if name in known else name.strip())
-    return names
 
 
 def _print_nodes(status: dict[str, Any]) -> None:

@@ -30,6 +30,8 @@ class Plan:
 
 def read_requests(name: str, workload: Workload) -> Trace | None:
     """Check what can be checked without a controller, and return the workload's trace if it has one."""
+    if workload.pairs == "demands":
+        raise fault(name, None, 'a controller knows no demands; pairs = "demands" is for `pathloom simulate`')
     trace = read_trace(workload.trace) if workload.trace else None
     if (count := len(trace) if trace else workload.count or 0) > MAX_REQUESTS:
         raise fault(name, None, f"a live run takes at most {MAX_REQUESTS:,} requests, not {count:,}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
+from datetime import datetime
 from typing import Any, Literal
 
 from pathloom.model.arrival import Arrival
@@ -10,12 +11,14 @@ from pathloom_manager.traffic.logs import Measurement
 
 VERSION = 1
 
+Kind = Literal["admit", "reject", "release"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
     time: float  # the workload's
-    elapsed: float  # real seconds since the start
-    event: Literal["admit", "reject", "release"]
+    elapsed: float | None  # real seconds since the start; a simulation has none
+    event: Kind
     request: int
     id: str
     source: str
@@ -32,10 +35,25 @@ class Outcome:
 
     request: Arrival
     flow: Flow
-    setup_ms: float
+    setup_ms: float | None
     released: float | None = None  # in the workload's time
     measurement: Measurement | None = None
     traffic_error: str | None = None
+
+    def event(self, kind: Kind, time: float, elapsed: float | None) -> Event:
+        return Event(
+            time=time,
+            elapsed=elapsed,
+            event=kind,
+            request=self.request.index,
+            id=self.flow.id,
+            source=self.request.source,
+            target=self.request.target,
+            bandwidth_bps=self.request.bandwidth_bps,
+            path=self.flow.path,
+            links=self.flow.links,
+            reason=self.flow.reason,
+        )
 
     def row(self) -> dict[str, Any]:
         request = asdict(self.request)
@@ -55,12 +73,13 @@ class Outcome:
 @dataclass(kw_only=True)
 class Record:
     workload: str
-    started: str
+    started: str = field(default_factory=lambda: datetime.now().astimezone().isoformat(timespec="seconds"))
     algorithm: str
-    speed: float
+    speed: float | None
     protocol: str
     packet_size: int
     traffic: bool
+    simulated: bool = False
     planned: int
     links: Sequence[LinkState]  # as they were before the first request
     outcomes: list[Outcome] = field(default_factory=list)
@@ -98,7 +117,7 @@ class Record:
         names = ("workload", "started", "algorithm", "speed", "protocol", "packet_size", "traffic", "planned")
         return (
             {"version": VERSION}
-            | {name: getattr(self, name) for name in (*names, "interrupted", "errors", "lag")}
+            | {name: getattr(self, name) for name in (*names, "simulated", "interrupted", "errors", "lag")}
             | self.summary()
             | {
                 "flows": [outcome.row() for outcome in self.outcomes],

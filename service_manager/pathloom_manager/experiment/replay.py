@@ -9,8 +9,6 @@ import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from datetime import datetime
-from typing import Literal
 
 from pathloom.client import Client
 from pathloom.errors import InputError, PathloomError
@@ -18,7 +16,7 @@ from pathloom.model.arrival import Arrival
 from pathloom.model.units import format_rate
 from pathloom_manager.experiment.interruption import Interruption
 from pathloom_manager.experiment.plan import Plan
-from pathloom_manager.experiment.record import Event, Outcome, Record
+from pathloom_manager.experiment.record import Kind, Outcome, Record
 from pathloom_manager.output import progress
 from pathloom_manager.traffic.ditg import Packets, Stream
 from pathloom_manager.views import counted, path_text
@@ -33,7 +31,6 @@ class Replay:
         self._plan, self._client, self._speed, self._interruption = plan, client, speed, interruption
         self._record = Record(
             workload=plan.name,
-            started=datetime.now().astimezone().isoformat(timespec="seconds"),
             algorithm=client.status().algorithm,
             speed=speed,
             protocol=plan.workload.protocol,
@@ -173,23 +170,9 @@ class Replay:
                 f"use `pathloom flow remove` on those whose ids start with {self._prefix}"
             )
 
-    def _log(self, kind: Literal["admit", "reject", "release"], outcome: Outcome) -> None:
+    def _log(self, kind: Kind, outcome: Outcome) -> None:
         request, flow, record = outcome.request, outcome.flow, self._record
-        record.events.append(
-            Event(
-                time=self._now,
-                elapsed=round(time.monotonic() - self._start, 4),
-                event=kind,
-                request=request.index,
-                id=flow.id,
-                source=request.source,
-                target=request.target,
-                bandwidth_bps=request.bandwidth_bps,
-                path=flow.path,
-                links=flow.links,
-                reason=flow.reason,
-            )
-        )
+        record.events.append(outcome.event(kind, self._now, round(time.monotonic() - self._start, 4)))
         route = path_text(flow.path or (request.source, request.target))
         done = f"{len(record.outcomes):>{len(str(record.planned))}}/{record.planned}"
         rate = format_rate(request.bandwidth_bps)

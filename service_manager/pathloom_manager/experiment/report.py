@@ -4,19 +4,19 @@ from pathlib import PurePath
 
 from pathloom_manager.experiment import plots
 from pathloom_manager.experiment.record import Outcome, Record
-from pathloom_manager.experiment.tables import caveats, kbps, number, percent
+from pathloom_manager.experiment.tables import caveats, kbps, lsp_table, number, percent
 from pathloom_manager.reports.page import Page
-from pathloom_manager.views import LSP_HEADER, lsp_row, path_text
+from pathloom_manager.views import path_text
 
 _MOST_ROWS = 2000
 
 
 def render(record: Record) -> bytes:
-    page = Page(f"Pathloom run: {PurePath(record.workload).name}")
+    page = Page(f"Pathloom {'simulation' if record.simulated else 'run'}: {PurePath(record.workload).name}")
     packets = f", with {record.protocol.upper()} packets of {record.packet_size} bytes" * record.traffic
+    pace = f" at {record.speed:g}× speed" if record.speed else ""
     page.paragraph(
-        f"Routed by {record.algorithm} at {record.speed:g}× speed{packets}. "
-        f"Started {record.started.replace('T', ' ')}."
+        f"Routed by {record.algorithm}{pace}{packets}. Started {record.started.replace('T', ' ')}."
     )
     for note in (*(f"Failed: {error}" for error in record.errors), *caveats(record)):
         page.warning(note)
@@ -56,11 +56,14 @@ def _headlines(page: Page, record: Record) -> None:
 def _tables(page: Page, record: Record) -> None:
     if record.peak_lsps:
         page.section("LSPs", f"The table at {record.peak_time:,.1f} s, when the most bandwidth was booked.")
-        header = [name if name == "LSP" else name.capitalize() for name in LSP_HEADER]
-        page.table(header, map(lsp_row, record.peak_lsps[:_MOST_ROWS]), text=("Path", "Labels"))
+        names, rows = lsp_table(record)
+        header = [name if name == "LSP" else name.capitalize() for name in names]
+        page.table(header, rows[:_MOST_ROWS], text=("Path", "Labels"))
     if admitted := record.admitted:
         page.section("Admitted flows", _extent(len(admitted)))
-        header = ["Request", "Arrival (s)", "Duration (s)", "Path", "Set-up (ms)", "Booked (kbit/s)"]
+        header = ["Request", "Arrival (s)", "Duration (s)", "Path", "Booked (kbit/s)"]
+        if not record.simulated:
+            header += ["Set-up (ms)"]
         if record.traffic:
             header += ["Sent (kbit/s)", "Received (kbit/s)", "Delay (ms)", "Jitter (ms)", "Loss"]
         page.table(header, (_admitted(o)[: len(header)] for o in admitted[:_MOST_ROWS]), text=("Path",))
@@ -82,8 +85,10 @@ def _admitted(outcome: Outcome) -> list[str]:
         number(row["time"], 1),
         number(row["duration"], 1),
         path_text(row["path"]),
+        kbps(row["bandwidth_bps"]),
         number(row["setup_ms"], 0),
-        *(kbps(row[name]) for name in ("bandwidth_bps", "sent_bps", "throughput_bps")),
+        kbps(row["sent_bps"]),
+        kbps(row["throughput_bps"]),
         number(row["delay_ms"], 2),
         number(row["jitter_ms"], 2),
         percent(row["loss"]),

@@ -9,10 +9,10 @@ import typer
 from pathloom.formats.files import write_atomically
 from pathloom_manager.experiment.record import Event, Outcome, Record
 from pathloom_manager.experiment.report import render
-from pathloom_manager.experiment.tables import caveats, kbps, number, percent
+from pathloom_manager.experiment.tables import caveats, kbps, lsp_table, number, percent
 from pathloom_manager.output import ExitStatus, print_json, print_table, progress
 from pathloom_manager.reports.spreadsheet import to_csv
-from pathloom_manager.views import LSP_HEADER, counted, lsp_row
+from pathloom_manager.views import counted
 
 _REPORT = "report.html"
 _MOST_ROWS = 100
@@ -50,7 +50,7 @@ def _print_tables(record: Record) -> None:
         print()
     if 0 < len(record.peak_lsps) <= _MOST_ROWS:
         print(f"LSPs at {record.peak_time:,.1f} s, when the most bandwidth was booked:")
-        print_table(LSP_HEADER, map(lsp_row, record.peak_lsps))
+        print_table(*lsp_table(record))
         print()
 
 

@@ -1,7 +1,7 @@
 """A run's record in words and cells, for the terminal and the report alike."""
 
 from pathloom_manager.experiment.record import Outcome, Record
-from pathloom_manager.views import counted
+from pathloom_manager.views import LSP_HEADER, counted, lsp_row
 
 _LATE_SECONDS = 1.0
 _SLOW_SENDER = 0.9
@@ -19,12 +19,24 @@ def percent(fraction: float | None, digits: int = 2) -> str:
     return number(fraction, digits, "%", scale=100)
 
 
+def lsp_table(record: Record) -> tuple[list[str], list[list[str]]]:
+    """Return the header and the rows of the LSPs at the peak. A simulation gives out no labels."""
+    shown = [index for index, name in enumerate(LSP_HEADER) if name != "LABELS" or not record.simulated]
+    header, *rows = ([row[index] for index in shown] for row in (LSP_HEADER, *map(lsp_row, record.peak_lsps)))
+    return header, rows
+
+
 def caveats(record: Record) -> list[str]:
     """Return what a reader must know before trusting the figures."""
     notes = []
     if record.interrupted:
         notes.append(f"Interrupted after {len(record.outcomes)} of {counted(record.planned, 'request')}.")
-    if not record.traffic:
+    if record.simulated:
+        notes.append(
+            "This is a simulation: no packets were sent, so there is no delay or loss to report. "
+            "The paths are the controller's own decisions; `sudo pathloom demo` sends traffic over them."
+        )
+    elif not record.traffic:
         notes.append("No lab is running, so flows were admitted and released without traffic.")
     elif record.lag > _LATE_SECONDS:
         notes.append(

@@ -1,6 +1,6 @@
 """Draws a workload's requests. The same workload and edges always give the same stream."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import repeat
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from pathloom.errors import InputError
 from pathloom.model.arrival import Arrival
 from pathloom.model.names import unknown
+from pathloom.model.topology import Demand
 from pathloom.model.units import MAX_RATE_BPS
 from pathloom_manager.workloads.distributions import Distribution, Values
 from pathloom_manager.workloads.workload import Workload
@@ -19,17 +20,23 @@ _TIME_DIGITS = 9  # so that three steps of 0.1 s end at 0.3 s
 _STREAMS = ("pairs", "interarrival", "duration", "bandwidth", "max_delay", "max_jitter", "max_loss")
 
 
-def generate(workload: Workload, edges: Sequence[str]) -> Iterator[Arrival]:
+_Ends = Callable[[Values], tuple[list[str], list[str]]]  # sources and targets, from uniform numbers
+
+
+def generate(workload: Workload, edges: Sequence[str], demands: Iterable[Demand] = ()) -> Iterator[Arrival]:
     """Return the requests, lazily and in time order. The first arrives at 0."""
+    if len(edges) < 2:
+        raise InputError(f"a workload needs at least two edge routers, and the network has {len(edges)}")
+    if workload.pairs == "demands":
+        return _arrivals(workload, _by_demand(demands, edges))
     for name in (name for pair in workload.pairs for name in pair):
         if name not in edges:
             raise InputError(f"pairs: {unknown('edge router', name, edges)}")
-    if len(edges) < 2:
-        raise InputError(f"a workload needs at least two edge routers, and the network has {len(edges)}")
-    return _arrivals(workload, edges)
+    ends = _weighted(workload.pairs, [1] * len(workload.pairs)) if workload.pairs else _any_two(edges)
+    return _arrivals(workload, ends)
 
 
-def _arrivals(workload: Workload, edges: Sequence[str]) -> Iterator[Arrival]:
+def _arrivals(workload: Workload, ends: _Ends) -> Iterator[Arrival]:
     # Only uniform numbers are taken from numpy, whose other distributions may change between releases.
     streams = {name: np.random.default_rng([workload.seed, index]) for index, name in enumerate(_STREAMS)}
 
@@ -50,7 +57,7 @@ def _arrivals(workload: Workload, edges: Sequence[str]) -> Iterator[Arrival]:
             range(first, min(first + _BLOCK, count)),
             times.tolist(),
             np.maximum(draw("duration").round(_TIME_DIGITS), 10.0**-_TIME_DIGITS).tolist(),
-            *_ends(streams["pairs"].random(_BLOCK), workload.pairs, edges),
+            *ends(streams["pairs"].random(_BLOCK)),
             np.clip(draw("bandwidth").round(), 1, MAX_RATE_BPS).astype(np.int64).tolist(),
             bound("max_delay"),
             bound("max_jitter"),
@@ -58,11 +65,34 @@ def _arrivals(workload: Workload, edges: Sequence[str]) -> Iterator[Arrival]:
         )
 
 
-def _ends(levels: Values, pairs: Sequence[tuple[str, str]], edges: Sequence[str]) -> tuple[Any, Any]:
-    """Return sources and targets, uniform over the pairs, or else over all ordered pairs of edges."""
-    if pairs:
-        chosen = np.array(pairs, dtype=object)[(levels * len(pairs)).astype(np.int64)]
-        return chosen[:, 0].tolist(), chosen[:, 1].tolist()
+def _any_two(edges: Sequence[str]) -> _Ends:
     names, others = np.array(edges, dtype=object), len(edges) - 1
-    sources, targets = np.divmod((levels * len(edges) * others).astype(np.int64), others)
-    return names[sources].tolist(), names[targets + (targets >= sources)].tolist()
+
+    def ends(levels: Values) -> tuple[list[str], list[str]]:
+        sources, targets = np.divmod((levels * len(edges) * others).astype(np.int64), others)
+        return names[sources].tolist(), names[targets + (targets >= sources)].tolist()
+
+    return ends
+
+
+def _weighted(pairs: Sequence[tuple[str, str]], weights: Sequence[int]) -> _Ends:
+    names, limits = np.array(pairs, dtype=object), np.cumsum(weights, dtype=np.float64)
+
+    def ends(levels: Values) -> tuple[list[str], list[str]]:
+        chosen = names[np.searchsorted(limits[:-1], levels * limits[-1], side="right")]
+        return chosen[:, 0].tolist(), chosen[:, 1].tolist()
+
+    return ends
+
+
+def _by_demand(demands: Iterable[Demand], edges: Sequence[str]) -> _Ends:
+    known = set(edges)
+    # Sorted, so that the order in which a file lists its demands changes no draw.
+    wanted = sorted(
+        ((demand.source, demand.target), demand.bandwidth_bps)
+        for demand in demands
+        if demand.bandwidth_bps and demand.source in known and demand.target in known
+    )
+    if not wanted:
+        raise InputError('pairs = "demands", but the topology has no demand between two edge routers')
+    return _weighted([pair for pair, _ in wanted], [bandwidth for _, bandwidth in wanted])

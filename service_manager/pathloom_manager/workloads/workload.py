@@ -8,11 +8,15 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from pathloom.errors import InputError
 from pathloom.formats.toml import FilePath, Settings, load_toml
+from pathloom.model.names import normal
 from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_seconds
 from pathloom_manager.workloads.distributions import Distribution, parse_distribution
 
 _REQUIRED = ("count", "interarrival", "duration", "bandwidth")
 _DRAWN = (*_REQUIRED, "seed", "pairs", "max_delay", "max_jitter", "max_loss")
+_HOW_TO_PAIR = 'write pairs of names in quotes, as in pairs = [["r5", "r4"], ["r6", "r4"]]'
+
+Pairs = tuple[tuple[str, str], ...] | Literal["demands"]
 
 
 def _drawn(parse: Callable[[Any], float]) -> PlainValidator:
@@ -25,13 +29,21 @@ def _duration(value: str | float) -> float:
     return seconds
 
 
+def _pairs(written: Any) -> Pairs:
+    if isinstance(written, list | tuple):
+        return tuple(map(_pair, written))
+    if str(written).casefold() == "demands":
+        return "demands"
+    raise InputError(f'{_HOW_TO_PAIR}, or pairs = "demands"')
+
+
 def _pair(written: Any) -> tuple[str, str]:
     match written:
         case [str(source), str(target)]:
-            if source == target:
+            if normal(source) == normal(target):
                 raise InputError(f"{source!r} is both the source and the target")
-            return source, target
-    raise InputError('write pairs of names in quotes, as in pairs = [["r5", "r4"], ["r6", "r4"]]')
+            return normal(source), normal(target)
+    raise InputError(_HOW_TO_PAIR)
 
 
 class Workload(Settings):
@@ -42,7 +54,7 @@ class Workload(Settings):
 
     count: int | None = Field(default=None, ge=1)
     seed: int = Field(default=1, ge=0)
-    pairs: tuple[Annotated[tuple[str, str], PlainValidator(_pair)], ...] = ()
+    pairs: Annotated[Pairs, PlainValidator(_pairs)] = ()
     interarrival: Annotated[Distribution | None, _drawn(parse_seconds)] = None
     duration: Annotated[Distribution | None, _drawn(_duration)] = None
     bandwidth: Annotated[Distribution | None, _drawn(parse_rate)] = None

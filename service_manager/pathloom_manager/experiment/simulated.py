@@ -1,0 +1,105 @@
+"""A short simulation as the record of a run, so that it gets the same tables and report."""
+
+from dataclasses import replace
+from itertools import count
+
+from pathloom.model.arrival import Arrival
+from pathloom.model.request import Path
+from pathloom.model.topology import Link, Topology
+from pathloom.results import Flow, LinkState, Lsp
+from pathloom.routing.decision import route
+from pathloom.routing.network import Network
+from pathloom_manager.experiment.record import Outcome, Record
+from pathloom_manager.simulation.simulator import request_of, simulate
+from pathloom_manager.workloads.generator import generate
+from pathloom_manager.workloads.timeline import timeline
+from pathloom_manager.workloads.workload import Workload
+
+
+def simulated_record(name: str, workload: Workload, topology: Topology, algorithm: str) -> Record:
+    """What only routers and packets could tell stays empty: labels, addresses, set-up time, delay, loss."""
+    network, arrivals = Network(topology), list(generate(workload, topology.edges, topology.demands))
+    flows: dict[int, Flow] = {}
+
+    def note(arrival: Arrival, path: Path | None, failure: str | None) -> None:
+        reason = None if path else failure or route(network, request_of(arrival), algorithm).reason
+        flows[arrival.index] = _flow(network, arrival, path, reason)
+
+    simulate(network, arrivals, algorithm, on_decision=note)
+    record = Record(
+        workload=name,
+        algorithm=algorithm,
+        speed=None,
+        protocol=workload.protocol,
+        packet_size=workload.packet_size,
+        traffic=False,
+        simulated=True,
+        planned=len(arrivals),
+        links=[_idle(link) for link in topology.links],
+        outcomes=[Outcome(arrival, flows[arrival.index], setup_ms=None) for arrival in arrivals],
+    )
+    _add_events_and_lsps(record, arrivals)
+    return record
+
+
+def _add_events_and_lsps(record: Record, arrivals: list[Arrival]) -> None:
+    """Flows on the same links share an LSP, which goes with its last flow."""
+    lsps: dict[tuple[str, ...], Lsp] = {}
+    ids, peak = count(1), 0
+    for when, arriving, request in timeline(arrivals):
+        outcome = record.outcomes[request.index]
+        flow = outcome.flow
+        if not flow.admitted:
+            record.events += [outcome.event("reject", when, None)] * arriving
+            continue
+        record.events.append(outcome.event("admit" if arriving else "release", when, None))
+        lsp = lsps.get(flow.links) or Lsp(
+            id=next(ids), path=flow.path, links=flow.links, labels=(), flows=0, bandwidth_bps=0
+        )
+        sign = 1 if arriving else -1
+        bandwidth = lsp.bandwidth_bps + sign * flow.bandwidth_bps
+        lsps[flow.links] = replace(lsp, flows=lsp.flows + sign, bandwidth_bps=bandwidth)
+        if not bandwidth:
+            del lsps[flow.links]
+        outcome.flow, outcome.released = replace(flow, lsp=lsp.id), None if arriving else when
+        if (booked := sum(each.bandwidth_bps for each in lsps.values())) > peak:
+            peak, record.peak_time, record.peak_lsps = booked, when, list(lsps.values())
+
+
+def _flow(network: Network, arrival: Arrival, path: Path | None, reason: str | None) -> Flow:
+    return Flow(
+        id=f"simulated-{arrival.index}",
+        admitted=path is not None,
+        reason=reason,
+        state="simulated",
+        source=arrival.source,
+        target=arrival.target,
+        bandwidth_bps=arrival.bandwidth_bps,
+        lsp=None,
+        path=network.routers(path) if path else (),
+        links=tuple(network.links[link].id for link in path or ()),
+        source_prefix="",
+        target_prefix="",
+        protocol=None,
+        source_port=None,
+        port=None,
+        max_delay_ms=arrival.max_delay_ms,
+        max_jitter_ms=arrival.max_jitter_ms,
+        max_loss=arrival.max_loss,
+        available_bps=None,
+    )
+
+
+def _idle(link: Link) -> LinkState:
+    capacity = link.capacity_bps or 0
+    return LinkState(
+        id=link.id,
+        source=link.source,
+        target=link.target,
+        capacity_bps=capacity,
+        reserved_bps=0,
+        residual_bps=capacity,
+        up=True,
+        delay_ms=link.delay_ms,
+        interface="",
+    )
