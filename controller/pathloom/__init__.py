@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from pathloom.client import Client
     from pathloom.errors import InputError, PathloomError
     from pathloom.formats.load import load_topology
-    from pathloom.model.request import Path, Request
+    from pathloom.model.request import Constraints, Path, Request
     from pathloom.model.topology import Demand, Link, Node, Topology
     from pathloom.results import Flow
     from pathloom.routing.decision import Decision, route
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Client",
+    "Constraints",
     "Decision",
     "Demand",
     "Flow",
@@ -39,7 +40,7 @@ _MODULES = {
     "client": ("Client",),
     "errors": ("InputError", "PathloomError"),
     "formats.load": ("load_topology",),
-    "model.request": ("Path", "Request"),
+    "model.request": ("Constraints", "Path", "Request"),
     "model.topology": ("Demand", "Link", "Node", "Topology"),
     "results": ("Flow",),
     "routing.decision": ("Decision", "route"),

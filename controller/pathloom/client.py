@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from google.protobuf.message import Message
 from pathloom.errors import InputError, PathloomError
 from pathloom.home import controller_socket, socket_name
 from pathloom.model.names import check_name
+from pathloom.model.request import Constraints
 from pathloom.model.units import parse_loss, parse_ms, parse_rate
 from pathloom.results import Audit, Flow, LinkState, Lsp, RouterState, Status
 from pathloom_proto.v1 import controller_pb2 as api
@@ -73,6 +75,7 @@ class Client:
         source_port: int | None = None,
         port: int | None = None,
         id: str | None = None,
+        constraints: Constraints | None = None,
     ) -> Flow:
         """Ask for a flow. Bare numbers are bit/s, milliseconds and fractions; text may carry units."""
         for number in (source_port, port):
@@ -89,6 +92,7 @@ class Client:
             protocol=_text(protocol, "the protocol") if protocol else "",
             source_port=source_port or 0,
             port=port or 0,
+            constraints=api.Constraints(**asdict(constraints)) if constraints else None,
         )
         with self._errors(changing=request.id):
             return Flow(**_fields(self._stub.AddFlow(request, timeout=self._timeout)))
@@ -180,6 +184,8 @@ def _fields(message: Message) -> dict[str, Any]:
         value = getattr(message, field.name)
         if field.has_presence and not message.HasField(field.name):
             value = None
+        elif isinstance(value, api.Constraints):
+            value = Constraints(**_fields(value))
         elif not isinstance(value, str | int | float):
             value = tuple(value)
         values[field.name] = value

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pathloom.model.request import Constraints
+
 
 @dataclass(frozen=True, kw_only=True)
 class Flow:
@@ -26,6 +28,7 @@ class Flow:
     max_jitter_ms: float | None
     max_loss: float | None
     available_bps: int | None
+    constraints: Constraints | None
 
 
 @dataclass(frozen=True, kw_only=True)

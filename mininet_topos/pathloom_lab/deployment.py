@@ -8,6 +8,7 @@ from typing import Any
 from pathloom import certificates
 from pathloom.directory import slapd
 from pathloom.formats.toml import dump_toml
+from pathloom.routing.registry import portable
 from pathloom_lab.folder import LabFolder
 from pathloom_lab.orders import Orders
 from pathloom_lab.plan import AGENT_PORT, CONTROLLER, CONTROLLER_ADDRESS, DIRECTORY, Machine, Plan
@@ -66,7 +67,7 @@ def _controller_config(
         if link.delay_ms or link.jitter_ms or link.loss or link.colours
     ]
     return {
-        "algorithm": algorithm,
+        "algorithm": portable(algorithm),
         "api": {"socket": folder.controller_socket},
         "agents": {"listen": _ENDPOINT},
         "tls": _tls(folder, identity.CONTROLLER),

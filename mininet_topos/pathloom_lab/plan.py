@@ -75,16 +75,15 @@ def make_plan(topology: Topology) -> Plan:
     found = wires(topology)
     routers = {node.name: _router(node.name, index) for index, node in enumerate(topology.nodes)}
     subnets = _core_subnets(found, routers, max(link.capacity_bps or 0 for link in topology.links))
-    hosts, taken = [], set(routers)
-    for index, edge in enumerate(topology.edges):
+    hosts = []
+    for index, (edge, name) in enumerate(host_names(topology).items()):
         router, network = routers[edge], _HOSTS + 256 * (index % 256) + 4 * (index // 256)
         area = min(router.ports, key=lambda port: IPv4Address(port.area)).area
         gateway = Port("host", IPv4Interface(f"{network + 1}/30"), area)
         port = Port("eth0", IPv4Interface(f"{network + 2}/30"))
-        host = Machine(_host_name(edge, taken), f"{router.key}-host", "host", str(network + 2), edge, [port])
+        host = Machine(name, f"{router.key}-host", "host", str(network + 2), edge, [port])
         router.ports.append(gateway)
         hosts.append(host)
-        taken.add(host.name)
         subnets.append(Subnet([(router.key, gateway), (host.key, port)]))
     controller = Machine(CONTROLLER, CONTROLLER, CONTROLLER, CONTROLLER_ADDRESS)
     managed = [controller, *routers.values()]
@@ -127,11 +126,16 @@ def _core_subnets(found: list[Wire], routers: dict[str, Machine], fastest_bps: i
     return subnets
 
 
-def _host_name(edge: str, taken: set[str]) -> str:
-    stem = f"h{edge[1:]}" if re.fullmatch(r"r[0-9]+", edge) else f"h-{edge}"
-    name = stem = stem.encode()[: MAX_NAME_BYTES - 5].decode(errors="ignore")
-    count = 1
-    while name in taken:
-        count += 1
-        name = f"{stem}.{count}"
-    return name
+def host_names(topology: Topology) -> dict[str, str]:
+    """Return the name of the host behind each edge."""
+    names, taken = {}, {node.name for node in topology.nodes}
+    for edge in topology.edges:
+        stem = f"h{edge[1:]}" if re.fullmatch(r"r[0-9]+", edge) else f"h-{edge}"
+        name = stem = stem.encode()[: MAX_NAME_BYTES - 5].decode(errors="ignore")
+        count = 1
+        while name in taken:
+            count += 1
+            name = f"{stem}.{count}"
+        taken.add(name)
+        names[edge] = name
+    return names

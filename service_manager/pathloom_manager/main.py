@@ -26,6 +26,7 @@ COMMANDS = {
     "audit": "Compare the directory, the ledger and each router's kernel.",
     "run": "Replay a workload with real traffic, and report on it.",
     "simulate": "Admit a workload or a trace on a topology, with no routers.",
+    "compare": "Rank routing algorithms on many networks, and report on them.",
     "topology": "Show a topology.",
     "algorithms": "List the routing algorithms and their parameters.",
     "path": "Route one request on a topology, with no controller.",

@@ -76,7 +76,7 @@ async def _serve(config: Config, credentials: grpc.ServerCredentials) -> None:
     async with AsyncExitStack() as stack:
         stack.enter_context(_alone_at(socket))
         address = stack.enter_context(_directory(config.directory))
-        warm()
+        warm(config.algorithm)
         store = Store(lambda: Connection(address))
         stack.callback(store.close)
         controller = Controller(config, store, await _load(store))

@@ -70,7 +70,8 @@ class Ledger:
 
     def request(self, flow: FlowRecord) -> Request:
         source, target = self.names[flow.ingress], self.names[flow.egress]
-        return Request(source, target, flow.bandwidth, flow.max_delay, flow.max_jitter, flow.max_loss)
+        bounds = flow.max_delay, flow.max_jitter, flow.max_loss
+        return Request(source, target, flow.bandwidth, *bounds, constraints=flow.constraints)
 
     def links(self, lsp: int) -> list[int]:
         return [self.link_of[hop] for hop in self.lsps[lsp].hops]

@@ -1,11 +1,13 @@
 """The API's messages, from and to the ledger's records."""
 
+from dataclasses import asdict
+
 from pathloom.control.controller import Controller
 from pathloom.control.ledger import Ledger
 from pathloom.errors import InputError
 from pathloom.model.names import check_name, unknown
 from pathloom.model.records import PROTOCOLS, FlowRecord, LspRecord, Match
-from pathloom.model.request import Request
+from pathloom.model.request import Constraints, Request
 from pathloom_proto.v1 import controller_pb2 as api
 
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
@@ -40,6 +42,8 @@ def wanted_flow(controller: Controller, message: api.AddFlowRequest) -> FlowReco
         max_delay=request.max_delay,
         max_jitter=request.max_jitter,
         max_loss=request.max_loss,
+        constraints=Constraints(**{field.name: names for field, names in message.constraints.ListFields()})
+        or None,
     )
 
 
@@ -60,6 +64,7 @@ def flow(ledger: Ledger, record: FlowRecord) -> api.Flow:
         max_delay_ms=record.max_delay,
         max_jitter_ms=record.max_jitter,
         max_loss=record.max_loss,
+        constraints=api.Constraints(**asdict(record.constraints)) if record.constraints else None,
     )
     if record.lsp in ledger.lsps:
         message.lsp = record.lsp

@@ -103,7 +103,7 @@ class Connection:
                     name = f"{entry['dn'].partition(',')[0]},ou={table}"
                     try:
                         content.records[name] = entries.decode(table, entry["raw_attributes"])
-                    except (ValueError, LookupError) as error:
+                    except (ValueError, TypeError, LookupError) as error:
                         content.unreadable[name] = f"{type(error).__name__}: {error}"
         return content
 

@@ -3,10 +3,11 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import TypeVar
 
 from pathloom.model.records import FlowRecord, Hop, LspRecord, Match
+from pathloom.model.request import Constraints
 from pathloom.model.topology import Interface, Link, Node
 
 VERSION = 1
@@ -72,12 +73,12 @@ def encode(record: Record) -> tuple[str, Attributes]:
                 "MaxDelay": record.max_delay,
                 "MaxJitter": record.max_jitter,
                 "MaxLoss": record.max_loss,
+                "Constraints": _json(asdict(record.constraints)) if record.constraints else None,
             }
         case LspRecord():
             kind = "Lsp"
             hops = [f"{label} {' '.join(hop)}" for label, hop in zip(record.labels, record.hops, strict=True)]
-            path = json.dumps(record.path, ensure_ascii=False)
-            values = {"LspId": record.id, "Path": path, "LabelledHop": _numbered(hops)}
+            values = {"LspId": record.id, "Path": _json(record.path), "LabelledHop": _numbered(hops)}
         case LinkRecord(link=link):
             kind = "Link"
             values = {
@@ -110,7 +111,7 @@ def encode(record: Record) -> tuple[str, Attributes]:
 
 
 def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
-    """Raises `ValueError` or `LookupError` for an entry that Pathloom did not write so."""
+    """Raises `ValueError`, `TypeError` or `LookupError` for an entry that Pathloom did not write so."""
 
     def every(attribute: str) -> list[str]:
         return [value.decode() for value in attributes.get(f"pathloom{attribute}", ())]
@@ -134,6 +135,7 @@ def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
             max_delay=maybe("MaxDelay", float),
             max_jitter=maybe("MaxJitter", float),
             max_loss=maybe("MaxLoss", float),
+            constraints=maybe("Constraints", lambda text: Constraints(**json.loads(text))),
         )
     if table == "LspTable":
         steps = [step.split(" ", 1) for step in _in_order(every("LabelledHop"))]
@@ -164,6 +166,10 @@ def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
     )
     stubs = tuple(every("Stub"))
     return Node(one("Name"), edge=bool(stubs), router_id=one("RouterId"), interfaces=interfaces, stubs=stubs)
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _hop(text: str) -> Hop:

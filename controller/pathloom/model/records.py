@@ -6,6 +6,8 @@ They name routers by router id, so that renaming a router or a link disturbs non
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pathloom.model.request import Constraints
+
 PROTOCOLS = {"tcp": 6, "udp": 17}
 
 
@@ -46,5 +48,6 @@ class FlowRecord:
     max_delay: float | None = None
     max_jitter: float | None = None
     max_loss: float | None = None
+    constraints: Constraints | None = None
     filter: int = 0  # the ledger sets this and the LSP when it places the flow
     lsp: int = 0

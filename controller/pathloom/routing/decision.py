@@ -1,13 +1,13 @@
 """Ask an algorithm for a path, and check its answer. The controller and the simulator both do it here."""
 
 from dataclasses import dataclass
+from itertools import islice
 from operator import index
 
-from pathloom.errors import PathloomError
 from pathloom.model.request import Path, Request
 from pathloom.model.units import format_rate
 from pathloom.routing.network import Network
-from pathloom.routing.registry import DEFAULT, find
+from pathloom.routing.registry import DEFAULT, AlgorithmError, find
 from pathloom.routing.rejection import explain
 from pathloom.routing.search import METRICS, Search, SearchLimit
 
@@ -34,7 +34,7 @@ def route(network: Network, request: Request, algorithm: str = DEFAULT) -> Decis
     try:
         path = choose(network, request, algorithm)
     except SearchLimit:
-        reason = "the search reached its limit before it found a path or ruled one out; loosen a bound"
+        reason = "the search reached its limit before it found a path or ruled one out; loosen the request"
         return Decision(admitted=False, reason=reason)
     if path is None:
         reason, available = explain(network, request, algorithm)
@@ -50,11 +50,11 @@ def choose(network: Network, request: Request, algorithm: str) -> Path | None:
     if answer is None:
         return None
     try:
-        path = Path(map(index, answer))
-    except TypeError:
-        raise PathloomError(f"algorithm {algorithm} returned {answer!r:.60}, not a Path or None") from None
+        path = Path(map(index, answer if type(answer) is Path else islice(answer, len(network.nodes))))
+    except Exception:  # a plug-in's generator runs only now
+        raise AlgorithmError(f"algorithm {algorithm} returned {answer!r:.60}, not a Path or None") from None
     if fault := _fault(search, path):
-        raise PathloomError(f"algorithm {algorithm} returned a path that {fault}")
+        raise AlgorithmError(f"algorithm {algorithm} returned a path that {fault}")
     return path
 
 
@@ -70,10 +70,14 @@ def _fault(search: Search, path: Path) -> str | None:
         if at in seen:
             return f"visits {network.nodes[at]} twice"
         seen.add(at)
+        if search.room.item(link) < network.residual.item(link):
+            return f"takes link {network.links[link].id}, which the constraints forbid"
         if (room := search.room.item(link)) < search.bandwidth:
             return f"takes link {network.links[link].id}, which offers only {format_rate(room)}"
     if at != search.target:
         return f"ends at {network.nodes[at]}, not at {network.nodes[search.target]}"
     if search.bounds and (metric := search.broken_bound(path)) is not None:
         return f"breaks the {METRICS[metric]} bound"
+    if search.included and (missed := search.missed(path)):
+        return f"does not pass {missed}"
     return None

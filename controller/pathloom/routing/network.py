@@ -45,6 +45,7 @@ class Network:
         self._residual: Ints = np.array(self._capacity, np.int64)
         self._sharing = _sharing(self.links)
         self._closed: Mapping[int, str] = {}
+        self._deciding = False  # a plug-in is running, and must not book
         self.capacity: Ints = _read_only(self._residual.copy())
         self.reserved: Ints = _read_only(self._reserved)
         self.residual: Ints = _read_only(self._residual)
@@ -94,6 +95,8 @@ class Network:
         self._add(path, -bandwidth)
 
     def _add(self, path: Iterable[int], bandwidth: int) -> None:
+        if self._deciding:
+            raise InputError("an algorithm only chooses a path, and cannot book or release")
         for used in path:
             for link in self._sharing[used]:
                 self._reserved[link] = reserved = self._reserved.item(link) + bandwidth

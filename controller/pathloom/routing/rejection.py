@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import compress
 
 from pathloom.model.request import Request
@@ -23,7 +24,7 @@ def explain(network: Network, request: Request, algorithm: str) -> tuple[str, in
     if available >= request.bandwidth:
         return f"{algorithm} declined the request, although a path with room exists", available
     search.bandwidth = request.bandwidth
-    cause = _cut(search) or _bounds(search)
+    cause = _cut(search) or _detour(search) or _bounds(search)
     return f"{cause}; " + (
         f"at most {format_rate(available)} would fit" if available else "nothing would fit"
     ), available
@@ -43,7 +44,13 @@ def _cut(search: Search) -> str | None:
     if not cut:
         return f"no links lead {ends}"
     obstacles = (
-        network._closed.get(link) or f"{network.links[link].id} has {format_rate(search.room[link])} left"
+        network._closed.get(link)
+        or f"{network.links[link].id} "
+        + (
+            "is excluded"
+            if search.room[link] < network.residual[link]
+            else f"has {format_rate(search.room[link])} left"
+        )
         for link in cut
     )
     return f"no path {ends} has {format_rate(search.bandwidth)} of bandwidth free: {_some(obstacles)}"
@@ -61,6 +68,16 @@ def _reach(start: int, tails: list[int], heads: list[int], passable: list[bool])
     return seen
 
 
+def _detour(search: Search) -> str | None:
+    """Name the included routers and links, if even a path without bounds cannot pass them all."""
+    bounds, search.bounds = search.bounds, {}
+    with suppress(SearchLimit):
+        if search.included and search.cheapest(search.network._ones) is None:
+            return f"no loop-free path with room passes {_some(search.included)}"
+    search.bounds = bounds
+    return None
+
+
 def _bounds(search: Search) -> str:
     network = search.network
     among = f"no path with {format_rate(search.bandwidth)} free"
@@ -73,7 +90,10 @@ def _bounds(search: Search) -> str:
         if (least := ahead[metric, search.source]) > limit * (1 + SLACK)
     ]
     names = " and ".join(METRICS[metric] for metric in search.bounds)
-    cause = f"{among} meets " + (" or ".join(broken) or f"the {names} bounds together")
+    together = f"the bounds on {names} " + (
+        f"by way of {_some(search.included)}" if search.included else "at once"
+    )
+    cause = f"{among} meets " + (" or ".join(broken) or together)
     return f"{cause}, and {_some(network._closed.values())}" if network._closed else cause
 
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"pathloom_proto/v1/controller.proto\x12\x0bpathloom.v1\"\x86\x02\n\x0e\x41\x64\x64\x46lowRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x15\n\rbandwidth_bps\x18\x04 \x01(\x04\x12\x19\n\x0cmax_delay_ms\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rmax_jitter_ms\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08max_loss\x18\x07 \x01(\x01H\x02\x88\x01\x01\x12\x10\n\x08protocol\x18\x08 \x01(\t\x12\x13\n\x0bsource_port\x18\t \x01(\r\x12\x0c\n\x04port\x18\n \x01(\rB\x0f\n\r_max_delay_msB\x10\n\x0e_max_jitter_msB\x0b\n\t_max_loss\"6\n\x11ModifyFlowRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x15\n\rbandwidth_bps\x18\x02 \x01(\x04\"\x14\n\x06\x46lowId\x12\n\n\x02id\x18\x01 \x01(\t\"\x85\x04\n\x04\x46low\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08\x61\x64mitted\x18\x02 \x01(\x08\x12\x13\n\x06reason\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\r\n\x05state\x18\x04 \x01(\t\x12\x0e\n\x06source\x18\x05 \x01(\t\x12\x0e\n\x06target\x18\x06 \x01(\t\x12\x15\n\rbandwidth_bps\x18\x07 \x01(\x04\x12\x10\n\x03lsp\x18\x08 \x01(\rH\x01\x88\x01\x01\x12\x0c\n\x04path\x18\t \x03(\t\x12\r\n\x05links\x18\n \x03(\t\x12\x15\n\rsource_prefix\x18\x0b \x01(\t\x12\x15\n\rtarget_prefix\x18\x0c \x01(\t\x12\x15\n\x08protocol\x18\r \x01(\tH\x02\x88\x01\x01\x12\x18\n\x0bsource_port\x18\x0e \x01(\rH\x03\x88\x01\x01\x12\x11\n\x04port\x18\x0f \x01(\rH\x04\x88\x01\x01\x12\x19\n\x0cmax_delay_ms\x18\x10 \x01(\x01H\x05\x88\x01\x01\x12\x1a\n\rmax_jitter_ms\x18\x11 \x01(\x01H\x06\x88\x01\x01\x12\x15\n\x08max_loss\x18\x12 \x01(\x01H\x07\x88\x01\x01\x12\x1a\n\ravailable_bps\x18\x13 \x01(\x04H\x08\x88\x01\x01\x42\t\n\x07_reasonB\x06\n\x04_lspB\x0b\n\t_protocolB\x0e\n\x0c_source_portB\x07\n\x05_portB\x0f\n\r_max_delay_msB\x10\n\x0e_max_jitter_msB\x0b\n\t_max_lossB\x10\n\x0e_available_bps\"\r\n\x0bListRequest\",\n\x08\x46lowPage\x12 \n\x05\x66lows\x18\x01 \x03(\x0b\x32\x11.pathloom.v1.Flow\"\x13\n\x05LspId\x12\n\n\x02id\x18\x01 \x01(\r\"d\n\x03Lsp\x12\n\n\x02id\x18\x01 \x01(\r\x12\x0c\n\x04path\x18\x02 \x03(\t\x12\r\n\x05links\x18\x03 \x03(\t\x12\x0e\n\x06labels\x18\x04 \x03(\r\x12\r\n\x05\x66lows\x18\x05 \x01(\r\x12\x15\n\rbandwidth_bps\x18\x06 \x01(\x04\")\n\x07LspPage\x12\x1e\n\x04lsps\x18\x01 \x03(\x0b\x32\x10.pathloom.v1.Lsp\"\xa5\x01\n\x04Link\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x14\n\x0c\x63\x61pacity_bps\x18\x04 \x01(\x04\x12\x14\n\x0creserved_bps\x18\x05 \x01(\x04\x12\x14\n\x0cresidual_bps\x18\x06 \x01(\x04\x12\n\n\x02up\x18\x07 \x01(\x08\x12\x10\n\x08\x64\x65lay_ms\x18\x08 \x01(\x01\x12\x11\n\tinterface\x18\t \x01(\t\",\n\x08LinkPage\x12 \n\x05links\x18\x01 \x03(\x0b\x32\x11.pathloom.v1.Link\"\x0f\n\rStatusRequest\"j\n\x06Router\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\trouter_id\x18\x02 \x01(\t\x12\x0c\n\x04\x65\x64ge\x18\x03 \x01(\x08\x12\x11\n\tconnected\x18\x04 \x01(\x08\x12\x13\n\x06\x64river\x18\x05 \x01(\tH\x00\x88\x01\x01\x42\t\n\x07_driver\"m\n\x06Status\x12\x11\n\talgorithm\x18\x01 \x01(\t\x12$\n\x07routers\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Router\x12\r\n\x05links\x18\x03 \x01(\r\x12\x0c\n\x04lsps\x18\x04 \x01(\r\x12\r\n\x05\x66lows\x18\x05 \x01(\r\"\x0e\n\x0c\x41uditRequest\"\x1f\n\x0b\x41uditResult\x12\x10\n\x08problems\x18\x01 \x03(\t2\xdb\x04\n\nController\x12\x39\n\x07\x41\x64\x64\x46low\x12\x1b.pathloom.v1.AddFlowRequest\x1a\x11.pathloom.v1.Flow\x12?\n\nModifyFlow\x12\x1e.pathloom.v1.ModifyFlowRequest\x1a\x11.pathloom.v1.Flow\x12\x34\n\nRemoveFlow\x12\x13.pathloom.v1.FlowId\x1a\x11.pathloom.v1.Flow\x12\x31\n\x07GetFlow\x12\x13.pathloom.v1.FlowId\x1a\x11.pathloom.v1.Flow\x12>\n\tListFlows\x12\x18.pathloom.v1.ListRequest\x1a\x15.pathloom.v1.FlowPage0\x01\x12.\n\x06GetLsp\x12\x12.pathloom.v1.LspId\x1a\x10.pathloom.v1.Lsp\x12<\n\x08ListLsps\x12\x18.pathloom.v1.ListRequest\x1a\x14.pathloom.v1.LspPage0\x01\x12>\n\tListLinks\x12\x18.pathloom.v1.ListRequest\x1a\x15.pathloom.v1.LinkPage0\x01\x12<\n\tGetStatus\x12\x1a.pathloom.v1.StatusRequest\x1a\x13.pathloom.v1.Status\x12<\n\x05\x41udit\x12\x19.pathloom.v1.AuditRequest\x1a\x18.pathloom.v1.AuditResultb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"pathloom_proto/v1/controller.proto\x12\x0bpathloom.v1\"\xb5\x02\n\x0e\x41\x64\x64\x46lowRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x15\n\rbandwidth_bps\x18\x04 \x01(\x04\x12\x19\n\x0cmax_delay_ms\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rmax_jitter_ms\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08max_loss\x18\x07 \x01(\x01H\x02\x88\x01\x01\x12\x10\n\x08protocol\x18\x08 \x01(\t\x12\x13\n\x0bsource_port\x18\t \x01(\r\x12\x0c\n\x04port\x18\n \x01(\r\x12-\n\x0b\x63onstraints\x18\x0b \x01(\x0b\x32\x18.pathloom.v1.ConstraintsB\x0f\n\r_max_delay_msB\x10\n\x0e_max_jitter_msB\x0b\n\t_max_loss\"\x9f\x01\n\x0b\x43onstraints\x12\x17\n\x0finclude_routers\x18\x01 \x03(\t\x12\x17\n\x0f\x65xclude_routers\x18\x02 \x03(\t\x12\x15\n\rinclude_links\x18\x03 \x03(\t\x12\x15\n\rexclude_links\x18\x04 \x03(\t\x12\x17\n\x0finclude_colours\x18\x05 \x03(\t\x12\x17\n\x0f\x65xclude_colours\x18\x06 \x03(\t\"6\n\x11ModifyFlowRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x15\n\rbandwidth_bps\x18\x02 \x01(\x04\"\x14\n\x06\x46lowId\x12\n\n\x02id\x18\x01 \x01(\t\"\xb4\x04\n\x04\x46low\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08\x61\x64mitted\x18\x02 \x01(\x08\x12\x13\n\x06reason\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\r\n\x05state\x18\x04 \x01(\t\x12\x0e\n\x06source\x18\x05 \x01(\t\x12\x0e\n\x06target\x18\x06 \x01(\t\x12\x15\n\rbandwidth_bps\x18\x07 \x01(\x04\x12\x10\n\x03lsp\x18\x08 \x01(\rH\x01\x88\x01\x01\x12\x0c\n\x04path\x18\t \x03(\t\x12\r\n\x05links\x18\n \x03(\t\x12\x15\n\rsource_prefix\x18\x0b \x01(\t\x12\x15\n\rtarget_prefix\x18\x0c \x01(\t\x12\x15\n\x08protocol\x18\r \x01(\tH\x02\x88\x01\x01\x12\x18\n\x0bsource_port\x18\x0e \x01(\rH\x03\x88\x01\x01\x12\x11\n\x04port\x18\x0f \x01(\rH\x04\x88\x01\x01\x12\x19\n\x0cmax_delay_ms\x18\x10 \x01(\x01H\x05\x88\x01\x01\x12\x1a\n\rmax_jitter_ms\x18\x11 \x01(\x01H\x06\x88\x01\x01\x12\x15\n\x08max_loss\x18\x12 \x01(\x01H\x07\x88\x01\x01\x12\x1a\n\ravailable_bps\x18\x13 \x01(\x04H\x08\x88\x01\x01\x12-\n\x0b\x63onstraints\x18\x14 \x01(\x0b\x32\x18.pathloom.v1.ConstraintsB\t\n\x07_reasonB\x06\n\x04_lspB\x0b\n\t_protocolB\x0e\n\x0c_source_portB\x07\n\x05_portB\x0f\n\r_max_delay_msB\x10\n\x0e_max_jitter_msB\x0b\n\t_max_lossB\x10\n\x0e_available_bps\"\r\n\x0bListRequest\",\n\x08\x46lowPage\x12 \n\x05\x66lows\x18\x01 \x03(\x0b\x32\x11.pathloom.v1.Flow\"\x13\n\x05LspId\x12\n\n\x02id\x18\x01 \x01(\r\"d\n\x03Lsp\x12\n\n\x02id\x18\x01 \x01(\r\x12\x0c\n\x04path\x18\x02 \x03(\t\x12\r\n\x05links\x18\x03 \x03(\t\x12\x0e\n\x06labels\x18\x04 \x03(\r\x12\r\n\x05\x66lows\x18\x05 \x01(\r\x12\x15\n\rbandwidth_bps\x18\x06 \x01(\x04\")\n\x07LspPage\x12\x1e\n\x04lsps\x18\x01 \x03(\x0b\x32\x10.pathloom.v1.Lsp\"\xa5\x01\n\x04Link\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x14\n\x0c\x63\x61pacity_bps\x18\x04 \x01(\x04\x12\x14\n\x0creserved_bps\x18\x05 \x01(\x04\x12\x14\n\x0cresidual_bps\x18\x06 \x01(\x04\x12\n\n\x02up\x18\x07 \x01(\x08\x12\x10\n\x08\x64\x65lay_ms\x18\x08 \x01(\x01\x12\x11\n\tinterface\x18\t \x01(\t\",\n\x08LinkPage\x12 \n\x05links\x18\x01 \x03(\x0b\x32\x11.pathloom.v1.Link\"\x0f\n\rStatusRequest\"j\n\x06Router\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\trouter_id\x18\x02 \x01(\t\x12\x0c\n\x04\x65\x64ge\x18\x03 \x01(\x08\x12\x11\n\tconnected\x18\x04 \x01(\x08\x12\x13\n\x06\x64river\x18\x05 \x01(\tH\x00\x88\x01\x01\x42\t\n\x07_driver\"m\n\x06Status\x12\x11\n\talgorithm\x18\x01 \x01(\t\x12$\n\x07routers\x18\x02 \x03(\x0b\x32\x13.pathloom.v1.Router\x12\r\n\x05links\x18\x03 \x01(\r\x12\x0c\n\x04lsps\x18\x04 \x01(\r\x12\r\n\x05\x66lows\x18\x05 \x01(\r\"\x0e\n\x0c\x41uditRequest\"\x1f\n\x0b\x41uditResult\x12\x10\n\x08problems\x18\x01 \x03(\t2\xdb\x04\n\nController\x12\x39\n\x07\x41\x64\x64\x46low\x12\x1b.pathloom.v1.AddFlowRequest\x1a\x11.pathloom.v1.Flow\x12?\n\nModifyFlow\x12\x1e.pathloom.v1.ModifyFlowRequest\x1a\x11.pathloom.v1.Flow\x12\x34\n\nRemoveFlow\x12\x13.pathloom.v1.FlowId\x1a\x11.pathloom.v1.Flow\x12\x31\n\x07GetFlow\x12\x13.pathloom.v1.FlowId\x1a\x11.pathloom.v1.Flow\x12>\n\tListFlows\x12\x18.pathloom.v1.ListRequest\x1a\x15.pathloom.v1.FlowPage0\x01\x12.\n\x06GetLsp\x12\x12.pathloom.v1.LspId\x1a\x10.pathloom.v1.Lsp\x12<\n\x08ListLsps\x12\x18.pathloom.v1.ListRequest\x1a\x14.pathloom.v1.LspPage0\x01\x12>\n\tListLinks\x12\x18.pathloom.v1.ListRequest\x1a\x15.pathloom.v1.LinkPage0\x01\x12<\n\tGetStatus\x12\x1a.pathloom.v1.StatusRequest\x1a\x13.pathloom.v1.Status\x12<\n\x05\x41udit\x12\x19.pathloom.v1.AuditRequest\x1a\x18.pathloom.v1.AuditResultb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,37 +32,39 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pathloom_proto.v1.controlle
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_ADDFLOWREQUEST']._serialized_start=52
-  _globals['_ADDFLOWREQUEST']._serialized_end=314
-  _globals['_MODIFYFLOWREQUEST']._serialized_start=316
-  _globals['_MODIFYFLOWREQUEST']._serialized_end=370
-  _globals['_FLOWID']._serialized_start=372
-  _globals['_FLOWID']._serialized_end=392
-  _globals['_FLOW']._serialized_start=395
-  _globals['_FLOW']._serialized_end=912
-  _globals['_LISTREQUEST']._serialized_start=914
-  _globals['_LISTREQUEST']._serialized_end=927
-  _globals['_FLOWPAGE']._serialized_start=929
-  _globals['_FLOWPAGE']._serialized_end=973
-  _globals['_LSPID']._serialized_start=975
-  _globals['_LSPID']._serialized_end=994
-  _globals['_LSP']._serialized_start=996
-  _globals['_LSP']._serialized_end=1096
-  _globals['_LSPPAGE']._serialized_start=1098
-  _globals['_LSPPAGE']._serialized_end=1139
-  _globals['_LINK']._serialized_start=1142
-  _globals['_LINK']._serialized_end=1307
-  _globals['_LINKPAGE']._serialized_start=1309
-  _globals['_LINKPAGE']._serialized_end=1353
-  _globals['_STATUSREQUEST']._serialized_start=1355
-  _globals['_STATUSREQUEST']._serialized_end=1370
-  _globals['_ROUTER']._serialized_start=1372
-  _globals['_ROUTER']._serialized_end=1478
-  _globals['_STATUS']._serialized_start=1480
-  _globals['_STATUS']._serialized_end=1589
-  _globals['_AUDITREQUEST']._serialized_start=1591
-  _globals['_AUDITREQUEST']._serialized_end=1605
-  _globals['_AUDITRESULT']._serialized_start=1607
-  _globals['_AUDITRESULT']._serialized_end=1638
-  _globals['_CONTROLLER']._serialized_start=1641
-  _globals['_CONTROLLER']._serialized_end=2244
+  _globals['_ADDFLOWREQUEST']._serialized_end=361
+  _globals['_CONSTRAINTS']._serialized_start=364
+  _globals['_CONSTRAINTS']._serialized_end=523
+  _globals['_MODIFYFLOWREQUEST']._serialized_start=525
+  _globals['_MODIFYFLOWREQUEST']._serialized_end=579
+  _globals['_FLOWID']._serialized_start=581
+  _globals['_FLOWID']._serialized_end=601
+  _globals['_FLOW']._serialized_start=604
+  _globals['_FLOW']._serialized_end=1168
+  _globals['_LISTREQUEST']._serialized_start=1170
+  _globals['_LISTREQUEST']._serialized_end=1183
+  _globals['_FLOWPAGE']._serialized_start=1185
+  _globals['_FLOWPAGE']._serialized_end=1229
+  _globals['_LSPID']._serialized_start=1231
+  _globals['_LSPID']._serialized_end=1250
+  _globals['_LSP']._serialized_start=1252
+  _globals['_LSP']._serialized_end=1352
+  _globals['_LSPPAGE']._serialized_start=1354
+  _globals['_LSPPAGE']._serialized_end=1395
+  _globals['_LINK']._serialized_start=1398
+  _globals['_LINK']._serialized_end=1563
+  _globals['_LINKPAGE']._serialized_start=1565
+  _globals['_LINKPAGE']._serialized_end=1609
+  _globals['_STATUSREQUEST']._serialized_start=1611
+  _globals['_STATUSREQUEST']._serialized_end=1626
+  _globals['_ROUTER']._serialized_start=1628
+  _globals['_ROUTER']._serialized_end=1734
+  _globals['_STATUS']._serialized_start=1736
+  _globals['_STATUS']._serialized_end=1845
+  _globals['_AUDITREQUEST']._serialized_start=1847
+  _globals['_AUDITREQUEST']._serialized_end=1861
+  _globals['_AUDITRESULT']._serialized_start=1863
+  _globals['_AUDITRESULT']._serialized_end=1894
+  _globals['_CONTROLLER']._serialized_start=1897
+  _globals['_CONTROLLER']._serialized_end=2500
 # @@protoc_insertion_point(module_scope)

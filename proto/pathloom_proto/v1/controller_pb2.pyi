@@ -34,6 +34,7 @@ class AddFlowRequest(_message.Message):
     PROTOCOL_FIELD_NUMBER: _builtins.int
     SOURCE_PORT_FIELD_NUMBER: _builtins.int
     PORT_FIELD_NUMBER: _builtins.int
+    CONSTRAINTS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """required; the same request again returns the same flow"""
     source: _builtins.str
@@ -48,6 +49,8 @@ class AddFlowRequest(_message.Message):
     source_port: _builtins.int
     """0 matches any"""
     port: _builtins.int
+    @_builtins.property
+    def constraints(self) -> Global___Constraints: ...
     def __init__(
         self,
         *,
@@ -61,10 +64,11 @@ class AddFlowRequest(_message.Message):
         protocol: _builtins.str = ...,
         source_port: _builtins.int = ...,
         port: _builtins.int = ...,
+        constraints: Global___Constraints | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "constraints", b"constraints", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "bandwidth_bps", b"bandwidth_bps", "id", b"id", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "port", b"port", "protocol", b"protocol", "source", b"source", "source_port", b"source_port", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "bandwidth_bps", b"bandwidth_bps", "constraints", b"constraints", "id", b"id", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "port", b"port", "protocol", b"protocol", "source", b"source", "source_port", b"source_port", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_delay_ms: _TypeAlias = _typing.Literal["max_delay_ms"]  # noqa: Y015
     _WhichOneofArgType__max_delay_ms: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms"]  # noqa: Y015
@@ -80,6 +84,48 @@ class AddFlowRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_loss) -> _WhichOneofReturnType__max_loss | None: ...
 
 Global___AddFlowRequest: _TypeAlias = AddFlowRequest  # noqa: Y015
+
+@_typing.final
+class Constraints(_message.Message):
+    """The path passes every included router and link, and each of its links has an included colour."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INCLUDE_ROUTERS_FIELD_NUMBER: _builtins.int
+    EXCLUDE_ROUTERS_FIELD_NUMBER: _builtins.int
+    INCLUDE_LINKS_FIELD_NUMBER: _builtins.int
+    EXCLUDE_LINKS_FIELD_NUMBER: _builtins.int
+    INCLUDE_COLOURS_FIELD_NUMBER: _builtins.int
+    EXCLUDE_COLOURS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def include_routers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def exclude_routers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def include_links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def exclude_links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def include_colours(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def exclude_colours(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        include_routers: _abc.Iterable[_builtins.str] | None = ...,
+        exclude_routers: _abc.Iterable[_builtins.str] | None = ...,
+        include_links: _abc.Iterable[_builtins.str] | None = ...,
+        exclude_links: _abc.Iterable[_builtins.str] | None = ...,
+        include_colours: _abc.Iterable[_builtins.str] | None = ...,
+        exclude_colours: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["exclude_colours", b"exclude_colours", "exclude_links", b"exclude_links", "exclude_routers", b"exclude_routers", "include_colours", b"include_colours", "include_links", b"include_links", "include_routers", b"include_routers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Constraints: _TypeAlias = Constraints  # noqa: Y015
 
 @_typing.final
 class ModifyFlowRequest(_message.Message):
@@ -145,6 +191,7 @@ class Flow(_message.Message):
     MAX_JITTER_MS_FIELD_NUMBER: _builtins.int
     MAX_LOSS_FIELD_NUMBER: _builtins.int
     AVAILABLE_BPS_FIELD_NUMBER: _builtins.int
+    CONSTRAINTS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     admitted: _builtins.bool
     reason: _builtins.str
@@ -170,6 +217,8 @@ class Flow(_message.Message):
     def path(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def constraints(self) -> Global___Constraints: ...
     def __init__(
         self,
         *,
@@ -192,10 +241,11 @@ class Flow(_message.Message):
         max_jitter_ms: _builtins.float | None = ...,
         max_loss: _builtins.float | None = ...,
         available_bps: _builtins.int | None = ...,
+        constraints: Global___Constraints | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps", "_lsp", b"_lsp", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "_source_port", b"_source_port", "available_bps", b"available_bps", "lsp", b"lsp", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "port", b"port", "protocol", b"protocol", "reason", b"reason", "source_port", b"source_port"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps", "_lsp", b"_lsp", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "_source_port", b"_source_port", "available_bps", b"available_bps", "constraints", b"constraints", "lsp", b"lsp", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "port", b"port", "protocol", b"protocol", "reason", b"reason", "source_port", b"source_port"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps", "_lsp", b"_lsp", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "_source_port", b"_source_port", "admitted", b"admitted", "available_bps", b"available_bps", "bandwidth_bps", b"bandwidth_bps", "id", b"id", "links", b"links", "lsp", b"lsp", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "path", b"path", "port", b"port", "protocol", b"protocol", "reason", b"reason", "source", b"source", "source_port", b"source_port", "source_prefix", b"source_prefix", "state", b"state", "target", b"target", "target_prefix", b"target_prefix"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps", "_lsp", b"_lsp", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "_source_port", b"_source_port", "admitted", b"admitted", "available_bps", b"available_bps", "bandwidth_bps", b"bandwidth_bps", "constraints", b"constraints", "id", b"id", "links", b"links", "lsp", b"lsp", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "path", b"path", "port", b"port", "protocol", b"protocol", "reason", b"reason", "source", b"source", "source_port", b"source_port", "source_prefix", b"source_prefix", "state", b"state", "target", b"target", "target_prefix", b"target_prefix"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__available_bps: _TypeAlias = _typing.Literal["available_bps"]  # noqa: Y015
     _WhichOneofArgType__available_bps: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps"]  # noqa: Y015

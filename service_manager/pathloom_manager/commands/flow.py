@@ -1,5 +1,6 @@
 """`pathloom flow`: ask a running controller for flows."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -7,6 +8,15 @@ import typer
 import pathloom
 from pathloom.model.units import format_rate, parse_loss, parse_ms, parse_rate
 from pathloom.results import Flow
+from pathloom_manager.constraints import (
+    ExcludeColour,
+    ExcludeLink,
+    ExcludeRouter,
+    IncludeColour,
+    IncludeLink,
+    IncludeRouter,
+    given,
+)
 from pathloom_manager.options import MaxDelayOption, MaxJitterOption, MaxLossOption
 from pathloom_manager.output import ExitStatus, JsonOption, print_fields, print_json, print_table
 from pathloom_manager.views import path_text
@@ -36,6 +46,12 @@ def add(
     key: Annotated[
         str | None, typer.Option("--id", metavar="KEY", help="Name the flow. Repeating it is harmless.")
     ] = None,
+    include_router: IncludeRouter = None,
+    exclude_router: ExcludeRouter = None,
+    include_link: IncludeLink = None,
+    exclude_link: ExcludeLink = None,
+    include_colour: IncludeColour = None,
+    exclude_colour: ExcludeColour = None,
     as_json: JsonOption = False,
 ) -> None:
     """Admit a one-way flow, or say why it does not fit.
@@ -52,6 +68,9 @@ def add(
     delay = None if max_delay is None else parse_ms(max_delay)
     jitter = None if max_jitter is None else parse_ms(max_jitter)
     loss = None if max_loss is None else parse_loss(max_loss)
+    constraints = given(
+        include_router, exclude_router, include_link, exclude_link, include_colour, exclude_colour
+    )
     with pathloom.Client() as client:
         flow = client.add_flow(
             source,
@@ -64,6 +83,7 @@ def add(
             source_port=source_port,
             port=port,
             id=key,
+            constraints=constraints,
         )
     _print_answer(flow, "admitted", as_json)
 
@@ -95,6 +115,7 @@ def show(key: _Id, as_json: JsonOption = False) -> None:
     if as_json:
         print_json(flow)
         return
+    constraints = asdict(flow.constraints) if flow.constraints else {}
     print_fields(
         [
             ("flow", flow.id),
@@ -104,6 +125,7 @@ def show(key: _Id, as_json: JsonOption = False) -> None:
             ("max delay", None if flow.max_delay_ms is None else f"{flow.max_delay_ms:g} ms"),
             ("max jitter", None if flow.max_jitter_ms is None else f"{flow.max_jitter_ms:g} ms"),
             ("max loss", None if flow.max_loss is None else f"{flow.max_loss * 100:g}%"),
+            *((kind.replace("_", " "), ", ".join(names)) for kind, names in constraints.items() if names),
             ("LSP", flow.lsp),
             ("path", path_text(flow.path)),
             ("links", ", ".join(flow.links)),

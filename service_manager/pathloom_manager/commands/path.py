@@ -5,12 +5,22 @@ from typing import Annotated
 import typer
 
 import pathloom
+from pathloom_manager.constraints import (
+    ExcludeColour,
+    ExcludeLink,
+    ExcludeRouter,
+    IncludeColour,
+    IncludeLink,
+    IncludeRouter,
+    given,
+)
 from pathloom_manager.options import (
     CapacityOption,
     MaxDelayOption,
     MaxJitterOption,
     MaxLossOption,
     TopologyArgument,
+    split_names,
 )
 from pathloom_manager.output import ExitStatus, JsonOption, print_fields, print_json
 from pathloom_manager.views import path_text
@@ -30,9 +40,18 @@ def path(
     max_jitter: MaxJitterOption = None,
     max_loss: MaxLossOption = None,
     algorithm: Annotated[
-        str, typer.Option(metavar="NAME", help="The routing algorithm.")
+        str, typer.Option(metavar="NAME", help="One of `pathloom algorithms`, or FILE.py:NAME.")
     ] = "shortest-inverse",
     capacity: CapacityOption = None,
+    edges: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The edges, whose pairs mira, te-db and smira protect.")
+    ] = None,
+    include_router: IncludeRouter = None,
+    exclude_router: ExcludeRouter = None,
+    include_link: IncludeLink = None,
+    exclude_link: ExcludeLink = None,
+    include_colour: IncludeColour = None,
+    exclude_colour: ExcludeColour = None,
     as_json: JsonOption = False,
 ) -> None:
     """Route one request on a topology with nothing booked.
@@ -45,12 +64,20 @@ def path(
       pathloom path net.graphml Paris Rome --capacity 10G --algorithm min-hop
     """
     from pathloom.model.units import format_rate
+    from pathloom_lab.plan import host_names
     from pathloom_lab.topologies import load
 
-    request = pathloom.Request(
-        source, target, bandwidth, max_delay=max_delay, max_jitter=max_jitter, max_loss=max_loss
+    constraints = given(
+        include_router, exclude_router, include_link, exclude_link, include_colour, exclude_colour
     )
     loaded = load(topology, capacity=capacity)
+    if edges is not None:
+        loaded = loaded.with_edges(split_names(edges, {node.name for node in loaded.nodes}))
+    edge_of = {host: edge for edge, host in host_names(loaded).items()}
+    source, target = (edge_of.get(name, name) for name in (source, target))
+    request = pathloom.Request(
+        source, target, bandwidth, max_delay, max_jitter, max_loss, constraints=constraints
+    )
     decision = pathloom.route(pathloom.Network(loaded), request, algorithm)
     if as_json:
         fields = ("admitted", "path", "links", "reason", "available_bps")

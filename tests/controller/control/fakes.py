@@ -113,7 +113,8 @@ class Router:
 
 
 class World:
-    def __init__(self, topology, directory=None):
+    def __init__(self, topology, directory, settings):
+        self.settings = settings
         self.topology = discovered(topology)
         self.directory, self.observers = directory or Directory(), []
         self.routers = {node.name: Router(node, self._applied) for node in self.topology.nodes}
@@ -135,6 +136,7 @@ class World:
                 "discovery": {"router": "127.0.0.1"},
                 "hosts": {"h5": "10.1.6.2"},
                 "link": weights,
+                **self.settings,
             }
         )
         self.store = Store(self.directory.connect)
@@ -187,8 +189,8 @@ class World:
 
 
 @asynccontextmanager
-async def world(topology="testbed", directory=None):
-    running = World(load_topology(topology) if isinstance(topology, str) else topology, directory)
+async def world(topology="testbed", directory=None, **settings):
+    running = World(load_topology(topology) if isinstance(topology, str) else topology, directory, settings)
     await running.start()
     try:
         yield running

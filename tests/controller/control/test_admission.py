@@ -4,11 +4,12 @@ import re
 
 import pytest
 
-from pathloom import InputError, Link, Node, PathloomError, Topology
+from pathloom import InputError, Link, Network, Node, PathloomError, Request, Topology, load_topology, route
 from pathloom.control import session
 from pathloom.control.admission import Rejected
 from pathloom.control.audit import audit
 from pathloom.model.records import FlowRecord
+from pathloom.routing.registry import built_in
 from tests.controller.control.fakes import Directory, until, world
 
 
@@ -267,3 +268,16 @@ async def test_link_ids_do_not_depend_on_which_link_was_seen_first():
             await net.add("back", "b", "a", 3001)
         net.controller.see(whole)
         assert (await audit(net.controller), net.ledger.flows) == ([], {"flow": flow})
+
+
+@pytest.mark.parametrize("algorithm", built_in())
+async def test_the_controller_routes_as_the_library_does(algorithm):
+    offline = Network(load_topology("testbed"))
+    async with world(algorithm=algorithm) as net:
+        for port in range(1, 13):
+            ends = random.Random(port).sample(offline.edges, 2)
+            expected = route(offline, Request(*ends, 140_000, max_delay=1700), algorithm)
+            assert expected.admitted
+            offline.book(expected.indices, 140_000)
+            flow = await net.add(str(port), *ends, 140_000, port=port, max_delay_ms=1700)
+            assert tuple(net.walk(flow)) == expected.links

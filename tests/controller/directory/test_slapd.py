@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from pathloom import Link, Node, PathloomError
+from pathloom import Constraints, Link, Node, PathloomError
 from pathloom.directory import entries, slapd
 from pathloom.directory.connection import Address, Connection
 from pathloom.directory.entries import LinkRecord
@@ -44,6 +44,7 @@ RECORDS = [
         bandwidth=275_230,
         max_delay=2239.69,
         max_loss=0.0,
+        constraints=Constraints(exclude_routers=AWKWARD),
         filter=3,
         lsp=7,
     ),

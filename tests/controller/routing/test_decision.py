@@ -2,7 +2,18 @@ import numpy as np
 import pytest
 
 import pathloom
-from pathloom import InputError, Link, Network, Node, PathloomError, Request, Topology, load_topology, route
+from pathloom import (
+    Constraints,
+    InputError,
+    Link,
+    Network,
+    Node,
+    PathloomError,
+    Request,
+    Topology,
+    load_topology,
+    route,
+)
 from tests.controller.routing import oracle
 
 
@@ -13,7 +24,7 @@ def testbed():
 
 def test_a_rejection_gives_the_most_that_would_fit():
     for seed in range(1000):
-        network, request = oracle.random_case(seed)
+        network, request = oracle.random_case(seed, constrained=seed % 2)
         decision = route(network, request)
         if not decision.admitted:
             widths = [oracle.width(network, path) for path in oracle.bounded_paths(network, request)]
@@ -96,3 +107,29 @@ def test_a_booking_that_does_not_fit_changes_nothing(testbed):
     with pytest.raises(InputError, match="r3-r4 has no room"):
         testbed.book(testbed.path(["r5", "r3", "r4"]), 200_000)
     assert testbed.reserved.sum() == 900_000
+
+
+@pytest.mark.parametrize(
+    ("wanted", "reason"),
+    [
+        ({"exclude_routers": ["r1", "r3"]}, "r5-r1 is excluded, r5-r3 is excluded"),
+        ({"include_links": ["r5-r1", "r5-r3"]}, "no loop-free path with room passes link r5-r1, link r5-r3"),
+    ],
+)
+def test_a_rejection_names_the_constraint(testbed, wanted, reason):
+    assert reason in route(testbed, Request("r5", "r4", 1, constraints=Constraints(**wanted))).reason
+
+
+@pytest.mark.parametrize(
+    ("wanted", "cause"),
+    [
+        ({"exclude_routers": "r9"}, "unknown router 'r9'"),
+        ({"include_links": "r5-r33"}, "did you mean 'r5-r3'"),
+        ({"exclude_colours": "red"}, "unknown colour 'red'"),
+        ({"exclude_routers": "r5"}, "an end of the path"),
+        ({"exclude_routers": "r1", "include_routers": "r1"}, "both included and excluded"),
+    ],
+)
+def test_a_mistaken_constraint_is_bad_input(testbed, wanted, cause):
+    with pytest.raises(InputError, match=cause):
+        route(testbed, Request("r5", "r4", 1, constraints=Constraints(**wanted)))

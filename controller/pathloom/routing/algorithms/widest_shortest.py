@@ -8,8 +8,7 @@ from pathloom.routing.search import Search
 def widest_shortest(network: Network, request: Request) -> Path | None:
     """The fewest hops, and among those the largest bottleneck residual.
 
-    Costs one search for each step of a bisection over the links' residuals. After Guérin, Orda and
-    Williams, "QoS routing mechanisms and OSPF extensions", 1997.
+    Costs one search for each step of a bisection over the links' residuals. After Guérin, Orda and Williams.
 
     >>> from pathloom import load_topology
     >>> network = Network(load_topology("testbed"))

@@ -2,6 +2,9 @@
 
 A label is one way to reach a node, with its sum of each weight. One that cannot reach the target
 within the limits is dropped, and so is one that another at its node beats in every weight.
+
+A link may carry `marks`, bits that a path can collect only once each. It must end with all the bits
+of `needed`. With none needed the paths are loop-free by themselves; otherwise marks forbid the loops.
 """
 
 import numpy as np
@@ -23,7 +26,7 @@ from pathloom.routing.kernel.graph import (
 )
 
 # The columns of the label table. NEXT chains a node's live labels.
-NODE, LINK, PARENT, HOPS, NEXT, STATE = range(6)
+NODE, LINK, PARENT, HOPS, NEXT, STATE, MARKS, PROGRESS = range(8)  # PROGRESS: the needed marks
 WAITING, EXPANDED, DROPPED = range(3)
 
 # A search gives up after this many labels and comparisons between them: under a second.
@@ -46,6 +49,8 @@ def _precedes(labels: Ints, one: int, other: int) -> bool:
 @compiled
 def _dominates(labels: Ints, sums: Floats, one: int, other: int, minimax: bool) -> bool:
     """Whether every continuation of `one` is as feasible as, and preferred to, that of `other`."""
+    if labels[one, PROGRESS] != labels[other, PROGRESS] or labels[one, MARKS] & ~labels[other, MARKS]:
+        return False
     shorter = True
     for row in range(sums.shape[1] - 1):
         if sums[one, row] > sums[other, row] * (1 + TIE):
@@ -73,6 +78,8 @@ def _enter(labels: Ints, sums: Floats, live: Ints, new: int, minimax: bool, keep
                 live[node] = labels[label, NEXT]
             else:
                 labels[before, NEXT] = labels[label, NEXT]
+        elif labels[label, PROGRESS] != labels[new, PROGRESS]:
+            before = label
         else:
             before, kept = label, kept + 1
             if labels[label, STATE] == WAITING and (
@@ -100,17 +107,19 @@ def _search(
     target: int,
     minimax: bool,
     keep: int,
+    marks: Ints,
+    needed: int,
     out: Ints,
     capacity: int,
 ) -> int:
     """As `best`, but return 0 if the search needs more labels than `capacity`."""
     rows = len(limits)
-    labels, sums = np.empty((capacity, 6), np.int64), np.empty((capacity, rows + 1))
+    labels, sums = np.empty((capacity, 8), np.int64), np.empty((capacity, rows + 1))
     keys, items = np.empty(capacity), np.empty(capacity, np.int64)
     live, found = np.empty(graph[SIZE, 0], np.int64), np.empty(len(out), np.int64)
     for node in range(len(live)):
         live[node] = -1
-    for column in range(6):
+    for column in range(8):
         labels[0, column] = 0
     for row in range(rows + 1):
         sums[0, row] = 0.0
@@ -132,11 +141,14 @@ def _search(
                 found[count - 1] = label
             continue
         for link in range(graph[OUT_START, node], graph[OUT_START, node + 1]):
-            if room[link] < bandwidth:
+            head, collected = graph[HEAD, link], labels[label, MARKS] | marks[link]
+            if room[link] < bandwidth or labels[label, MARKS] & marks[link] or head == source:
+                continue
+            if head == target and needed & ~collected:
                 continue
             if used == capacity:
                 return 0
-            head, length, feasible = graph[HEAD, link], 0.0, True
+            length, feasible = 0.0, True
             for row in range(rows):
                 sums[used, row] = sums[label, row] + weights[row, link]
                 least = sums[used, row] + ahead[row, head]
@@ -150,6 +162,7 @@ def _search(
             sums[used, rows] = length
             labels[used, NODE], labels[used, LINK], labels[used, PARENT] = head, link, label
             labels[used, HOPS] = labels[label, HOPS] + 1
+            labels[used, MARKS], labels[used, PROGRESS] = collected, collected & needed
             work += _LABEL_WORK + _enter(labels, sums, live, used, minimax, keep)
             if work > WORK:
                 return GAVE_UP
@@ -176,6 +189,8 @@ def best(
     target: int,
     minimax: bool,
     keep: int,
+    marks: Ints,
+    needed: int,
     out: Ints,
 ) -> int:
     """Find the shortest paths whose sum of each row of weights is within its limit; return how many.
@@ -188,7 +203,20 @@ def best(
     capacity, count = 1024, 0
     while count == 0:
         count = _search(
-            graph, room, bandwidth, weights, limits, ahead, source, target, minimax, keep, out, capacity
+            graph,
+            room,
+            bandwidth,
+            weights,
+            limits,
+            ahead,
+            source,
+            target,
+            minimax,
+            keep,
+            marks,
+            needed,
+            out,
+            capacity,
         )
         capacity *= 8
     return count
