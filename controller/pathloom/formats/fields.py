@@ -13,7 +13,7 @@ from pathloom.errors import InputError
 from pathloom.formats import cells
 from pathloom.model.names import check_name, normal
 from pathloom.model.topology import Demand, Interface, Link, Node
-from pathloom.model.units import parse_loss, parse_ms, parse_rate
+from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_subscription
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,12 @@ def _degrees(limit: int, text: str) -> float:
     return value
 
 
+def megabits(text: str) -> int:
+    """Return bit/s for a bare number of Mbit/s, which may be 0."""
+    cells.number(text)
+    return parse_rate(f"{text.strip()}M", allow_zero=True)
+
+
 def _write_rate(bps: int) -> str:
     for prefix, factor in (("T", 10**12), ("G", 10**9), ("M", 10**6), ("k", 10**3)):
         if bps and bps % factor == 0:
@@ -104,6 +110,7 @@ _INTERFACE = Record(
 )
 _STUB = Record("stub", None, (Field("prefix", "prefix", _prefix),), required=("prefix",), children={})
 _COLOUR = Record("colour", None, (Field("name", "name", _name),), required=("name",), children={})
+_RISK = Record("risk", None, (Field("name", "name", _name),), required=("name",), children={})
 
 ROUTER = Record(
     "router",
@@ -128,6 +135,7 @@ LINK = Record(
         Field("delay", "delay_ms", parse_ms, _write_ms),
         Field("jitter", "jitter_ms", parse_ms, _write_ms),
         Field("loss", "loss", parse_loss),
+        Field("subscription", "subscription", parse_subscription),
         Field("cost", "cost", cells.whole),
         Field("area", "area", _area),
         Field("segment", "segment", _name),
@@ -136,7 +144,7 @@ LINK = Record(
         Field("target-address", "target_address", _address),
     ),
     required=("source", "target"),
-    children={"colours": _COLOUR},
+    children={"colours": _COLOUR, "risks": _RISK},
 )
 DEMAND = Record(
     "demand",

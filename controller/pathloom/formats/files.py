@@ -15,6 +15,7 @@ from pathloom.formats.limits import MIB
 from pathloom_proto import textfile
 
 AnyPath = str | os.PathLike[str]
+Place = int | str | None  # a line, or in JSON a position such as links[3]
 
 _NOT_THE_NAMES_FAULT = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG, errno.EPIPE)
 _PACKED = {
@@ -24,18 +25,19 @@ _PACKED = {
 }
 
 
-def _message(path: AnyPath, line: int | None, cause: object) -> str:
+def _message(path: AnyPath, place: Place, cause: object) -> str:
     """Return one line of a readable length, whatever the file put into the cause."""
     text = str(cause)
     if len(text) > 400:
         text = f"{text[:200]}…{text[-150:]}"
-    message = f"{os.fspath(path)}, line {line}: {text}" if line else f"{os.fspath(path)}: {text}"
+    where = "" if not place else f", line {place}" if isinstance(place, int) else f", {place[:80]}"
+    message = f"{os.fspath(path)}{where}: {text}"
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in message)
 
 
-def fault(path: AnyPath, line: int | None, cause: object) -> InputError:
+def fault(path: AnyPath, place: Place, cause: object) -> InputError:
     """Return the error for something wrong in a file."""
-    return InputError(_message(path, line, cause))
+    return InputError(_message(path, place, cause))
 
 
 def warn(path: AnyPath, cause: str) -> None:
@@ -44,12 +46,12 @@ def warn(path: AnyPath, cause: str) -> None:
 
 
 @contextmanager
-def at(path: AnyPath, line: int | None) -> Iterator[None]:
+def at(path: AnyPath, place: Place) -> Iterator[None]:
     """Add the place to an InputError that does not know it."""
     try:
         yield
     except InputError as error:
-        raise fault(path, line, error) from None
+        raise fault(path, place, error) from None
 
 
 @contextmanager

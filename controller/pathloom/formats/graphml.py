@@ -4,8 +4,9 @@ from collections import defaultdict
 
 from pathloom.errors import InputError
 from pathloom.formats import cells, limits, xml
-from pathloom.formats.attributed import GraphEdge, GraphNode, to_topology
+from pathloom.formats.attributed import to_topology
 from pathloom.formats.files import AnyPath, at, fault
+from pathloom.formats.graph import Graph, GraphEdge, GraphNode
 from pathloom.model.names import misspelt
 from pathloom.model.topology import Topology
 
@@ -76,9 +77,8 @@ def read(text: str, path: AnyPath) -> Topology:
                 elif kind not in ("data", "desc"):
                     raise misspelt("element", kind, ("node", "edge", "data", "desc"))
     groups -= {end for edge in edges for end in (edge.source, edge.target)}
-    about = keys.attributes(graphs[0])
-    name = about.get("label") or about.get("name", "")
-    return to_topology([node for node in nodes if node.id not in groups], edges, name, path)
+    nodes = [node for node in nodes if node.id not in groups]
+    return to_topology(Graph(keys.attributes(graphs[0]), nodes, edges), path)
 
 
 def _is_directed(edge_default: str) -> bool:

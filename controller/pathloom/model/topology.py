@@ -52,10 +52,12 @@ class Link:
     delay_ms: float = 0.0
     jitter_ms: float = 0.0
     loss: float = 0.0
+    subscription: float = 1.0  # the share of the capacity that may be booked
     cost: int | None = None  # the OSPF metric
     area: str = "0.0.0.0"
     segment: str | None = None
     colours: tuple[str, ...] = ()
+    risks: tuple[str, ...] = ()  # shared-risk groups: links that name the same one fail together
     source_interface: str | None = None
     source_address: str | None = None  # without a prefix length
     target_address: str | None = None
@@ -71,6 +73,8 @@ class Link:
                 raise InputError(f"{place}: {name} must be 0 ms or more, not {value}")
         if not 0 <= self.loss < 1:
             raise InputError(f"{place}: loss must be a fraction from 0 to below 1, not {self.loss}")
+        if not 0 < self.subscription < math.inf:
+            raise InputError(f"{place}: subscription must be a factor above 0, not {self.subscription}")
 
     def reverse(self) -> "Link":
         """Return the other direction, alike but for the id and the interface, which it cannot know."""

@@ -87,6 +87,15 @@ def parse_loss(value: str | float) -> float:
     return abs(float(loss))
 
 
+def parse_subscription(value: str | float) -> float:
+    """Return a factor for `1.5` or `150%`."""
+    number, unit = _split(value, "a subscription", "1.5 or 150%")
+    factor = float(number / 100 if unit == "%" else number)
+    if unit not in ("", "%") or factor <= 0:
+        raise InputError(f"{value!r} is not a subscription above 0; write it like 1.5 or 150%")
+    return factor
+
+
 def format_rate(bps: float) -> str:
     """Return a rate for people to read, such as `724.77 kbit/s`."""
     for prefix, factor in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
