@@ -51,6 +51,7 @@ def main() -> None:
                 measure("floor", sys.executable, "-c", "import grpc")
                 measure("flow add", PATHLOOM, "flow", "add", "r5", "r4", "--bandwidth", "1k", "--id", "f")
                 measure("lsp list", PATHLOOM, "lsp", "list")
+                measure("path", PATHLOOM, "path", "sndlib/germany50", "Berlin", "Ulm", "--capacity", "1G")
                 measure("audit", PATHLOOM, "audit")
                 measure("flow remove", PATHLOOM, "flow", "remove", "f")
             churn()

@@ -50,5 +50,5 @@ def _lightest(network: Network, request: Request, alpha: Callable[[Ints], Floats
 def _lexicographic(flows: Ints) -> Floats:
     """Each level of maximum flow outweighs all the critical links of the levels above it together."""
     _, level, counts = np.unique(flows, return_inverse=True, return_counts=True)
-    alpha: Floats = np.cumprod(1.0 / (1 + counts))[level]
+    alpha: Floats = np.cumprod(1.0 / (1 + counts), dtype=np.float64)[level]
     return alpha
