@@ -142,6 +142,9 @@ def test_the_demo_leaves_only_its_results(lab, tmp_path, tmp_path_factory):
     result = json.loads(report.with_name("results.json").read_text())
     assert (result["algorithm"], result["requests"], result["loss"]) == ("q-bate", 30, 0)
     assert 0 < result["rejected"] < result["admitted"]
+    simulated = pathloom_json(lab, "demo", "--simulated", "--out", tmp_path / "simulated")
+    for key in ("links", "lsp", "reason"):
+        assert [flow[key] for flow in simulated["flows"]] == [flow[key] for flow in result["flows"]]
     assert all(flow["received_packets"] for flow in result["flows"] if flow["admitted"])
     assert (said.count("  admitted  "), said.count("  rejected  ")) == (
         result["admitted"],

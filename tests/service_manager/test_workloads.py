@@ -11,6 +11,7 @@ from scipy import stats
 from pathloom.errors import InputError
 from pathloom.formats.trace import read_trace
 from pathloom.model.arrival import Arrival
+from pathloom.model.topology import Demand
 from pathloom_manager.commands.demo import EXPERIMENT
 from pathloom_manager.workloads.generator import generate
 from pathloom_manager.workloads.timeline import timeline
@@ -73,6 +74,20 @@ def test_pairs():
         drawn(pairs=[["r5", "r0"]])
 
 
+def test_pairs_in_proportion_to_the_demands_between_edges():
+    workload = Workload.model_validate(EXPERIMENT | {"count": 10_000, "pairs": "demands"})
+    shares = {("r4", "r5"): 1, ("r5", "r4"): 6, ("r6", "r5"): 3}
+    unusable = [Demand("r4", "r6", 0), Demand("r0", "r4", 50)]
+    demands = [*(Demand(*pair, share) for pair, share in shares.items()), *unusable]
+    arrivals = list(generate(workload, EDGES, demands))
+    pairs = Counter((arrival.source, arrival.target) for arrival in arrivals)
+    assert set(pairs) == set(shares)
+    assert stats.chisquare([pairs[pair] for pair in shares], [1000, 6000, 3000]).pvalue > 0.001
+    assert list(generate(workload, EDGES, reversed(demands))) == arrivals
+    with pytest.raises(InputError, match="no demand between two edge routers"):
+        generate(workload, EDGES, unusable)
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -91,6 +106,7 @@ def test_pairs():
         ({"duration": "0"}, "longer than 0"),
         ({"pairs": '["r5", "r4"]'}, "pairs of names"),
         ({"pairs": '[["r5", "r5"]]'}, "both the source and the target"),
+        ({"pairs": '"all"'}, 'line 5: .*or pairs = "demands"'),
         ({"pairs": "[]"}, "pairs is empty"),
         ({"protocol": '"sctp"'}, "'udp' or 'tcp'"),
         ({"packet_size": "9000"}, "1500"),

@@ -86,6 +86,7 @@ def _flow(network: Network, arrival: Arrival, path: Path | None, reason: str | N
         max_delay_ms=arrival.max_delay_ms,
         max_jitter_ms=arrival.max_jitter_ms,
         max_loss=arrival.max_loss,
+        constraints=None,
         available_bps=None,
     )
 

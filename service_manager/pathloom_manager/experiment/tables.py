@@ -34,7 +34,7 @@ def caveats(record: Record) -> list[str]:
     if record.simulated:
         notes.append(
             "This is a simulation: no packets were sent, so there is no delay or loss to report. "
-            "The paths are the controller's own decisions; `sudo pathloom demo` sends traffic over them."
+            "Run as root, the live demo chooses the same paths and sends traffic over them."
         )
     elif not record.traffic:
         notes.append("No lab is running, so flows were admitted and released without traffic.")

@@ -1,12 +1,15 @@
 """The requests of a simulation, checked against its topology before the first is decided."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
-from pathloom.formats.files import at, fault
+from pathloom.errors import InputError
+from pathloom.formats.files import at
 from pathloom.formats.trace import read_trace
 from pathloom.model.arrival import Arrival
 from pathloom.model.names import unknown
 from pathloom.model.topology import Topology
+from pathloom_lab.plan import host_names
 from pathloom_manager.workloads.generator import generate
 from pathloom_manager.workloads.workload import Workload
 
@@ -17,8 +20,20 @@ def checked_requests(name: str, workload: Workload, topology: Topology) -> tuple
         with at(name, None):
             return generate(workload, topology.edges, topology.demands), workload.count or 0
     trace, routers = read_trace(workload.trace), {node.name for node in topology.nodes}
+    edge_of = {host: edge for edge, host in host_names(topology).items()}  # as a lab would name them
+
+    def between_routers(arrival: Arrival) -> Arrival:
+        if arrival.source in routers and arrival.target in routers:
+            return arrival
+        with at(workload.trace or name, arrival.line):
+            source, target = (edge_of.get(end, end) for end in (arrival.source, arrival.target))
+            for end in (source, target):
+                if end not in routers:
+                    raise unknown("router", end, routers)
+            if source == target:
+                raise InputError(f"the source and the target are both at {source}")
+        return replace(arrival, source=source, target=target)
+
     for arrival in trace:
-        for end in (arrival.source, arrival.target):
-            if end not in routers:
-                raise fault(workload.trace, arrival.line, unknown("router", end, routers))
-    return trace, len(trace)
+        between_routers(arrival)
+    return map(between_routers, trace), len(trace)
