@@ -1,7 +1,8 @@
 """One HTML file that needs nothing else. All text is escaped here, so callers never write markup."""
 
 from base64 import b64encode
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from html import escape
 
 _STYLE = """
@@ -15,6 +16,10 @@ dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr));
 dl div { background: #f2f5f8; border-radius: 6px; padding: 10px 14px; }
 dt { color: #4d5a68; font-size: 13px; }
 dd { font-size: 22px; font-weight: 600; margin: 0; }
+summary { cursor: pointer; padding: 3px 0; }
+details details { margin-left: 20px; }
+details[open] { margin-bottom: 20px; }
+details h2 { margin-top: 8px; }
 img { width: 100%; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; width: 100%; font-size: 13px; font-variant-numeric: tabular-nums; }
@@ -40,6 +45,13 @@ class Page:
 
     def warning(self, text: str) -> None:
         self._parts.append(f'<p class="warning">{escape(text)}</p>')
+
+    @contextmanager
+    def folded(self, summary: str) -> Iterator[None]:
+        """What is added within the block shows only once the reader opens it."""
+        self._parts.append(f"<details><summary>{escape(summary)}</summary>")
+        yield
+        self._parts.append("</details>")
 
     def headlines(self, figures: Iterable[tuple[str, str]]) -> None:
         items = (f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>" for name, value in figures)

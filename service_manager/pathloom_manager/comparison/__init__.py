@@ -1,0 +1,1 @@
+"""Algorithms × networks × loads × seeds, on identical request streams."""
