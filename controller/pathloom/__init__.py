@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pathloom.client import Client
     from pathloom.errors import InputError, PathloomError
     from pathloom.formats.load import load_topology
+    from pathloom.formats.nx import from_networkx, to_networkx
     from pathloom.model.request import Constraints, Path, Request
     from pathloom.model.topology import Demand, Link, Node, Topology
     from pathloom.results import Flow
@@ -32,14 +33,17 @@ __all__ = [
     "Request",
     "Topology",
     "algorithm",
+    "from_networkx",
     "load_topology",
     "route",
+    "to_networkx",
 ]
 
 _MODULES = {
     "client": ("Client",),
     "errors": ("InputError", "PathloomError"),
     "formats.load": ("load_topology",),
+    "formats.nx": ("from_networkx", "to_networkx"),
     "model.request": ("Constraints", "Path", "Request"),
     "model.topology": ("Demand", "Link", "Node", "Topology"),
     "results": ("Flow",),

@@ -3,7 +3,7 @@
 import os
 import re
 
-from pathloom.formats.load import load_topology
+from pathloom.formats.load import load_topology, with_demands
 from pathloom.model.topology import Link, Node, Topology
 from pathloom.model.units import parse_rate
 
@@ -22,12 +22,14 @@ def testbed() -> Topology:
     return Topology(nodes, links, name="testbed")
 
 
-def load(source: str | os.PathLike[str], *, capacity: int | str | None = None) -> Topology:
+def load(
+    source: str | os.PathLike[str], *, capacity: int | str | None = None, demands: str | None = None
+) -> Topology:
     """Load what `pathloom.load_topology` does, or a Mininet `Topo` from `file.py[:Name]`."""
     match = _PYTHON_FILE.fullmatch(os.fspath(source))
     if match is None:
-        return load_topology(source, capacity=capacity)
+        return load_topology(source, capacity=capacity, demands=demands)
     from pathloom_lab.topo_file import read_topo
 
-    topology = read_topo(match["path"], match["name"])
+    topology = with_demands(read_topo(match["path"], match["name"]), demands)
     return topology if capacity is None else topology.with_capacity(parse_rate(capacity))

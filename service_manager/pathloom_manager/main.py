@@ -27,7 +27,7 @@ COMMANDS = {
     "run": "Replay a workload with real traffic, and report on it.",
     "simulate": "Admit a workload or a trace on a topology, with no routers.",
     "compare": "Rank routing algorithms on many networks, and report on them.",
-    "topology": "Show a topology.",
+    "topology": "Show a topology, or convert it to another format.",
     "algorithms": "List the routing algorithms and their parameters.",
     "path": "Route one request on a topology, with no controller.",
 }

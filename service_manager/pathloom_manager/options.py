@@ -5,10 +5,16 @@ from typing import Annotated
 import typer
 
 TopologyArgument = Annotated[
-    str, typer.Argument(metavar="TOPOLOGY", help="A file, or a built-in name such as testbed.")
+    str,
+    typer.Argument(
+        metavar="TOPOLOGY", help="A file, a built-in name (testbed) or a topohub key (sndlib/geant)."
+    ),
 ]
 CapacityOption = Annotated[
     str | None, typer.Option("--capacity", metavar="RATE", help="The capacity of links that have none.")
+]
+DemandsOption = Annotated[
+    str | None, typer.Option("--demands", metavar="FILE", help="Demands to use in place of the topology's.")
 ]
 MaxDelayOption = Annotated[
     str | None, typer.Option("--max-delay", metavar="TIME", help="A bound on the path's delay: 20ms, 2.5s.")

@@ -27,7 +27,7 @@ def to_topology(graph: Graph, path: AnyPath) -> Topology:
     version = about.get(cells.fold(VERSION_ATTRIBUTE))
     with at(path, None):
         cells.check_version(version or VERSION, VERSION)
-    routers = _routers(graph.nodes, path, exact=bool(version))
+    routers = to_routers(graph.nodes, path, exact=bool(version))
     links = _links(graph.edges, routers, path, exact=bool(version))
     listed = _listed_demands(about.get("demands", ""), path)
     demands = to_demands([*graph.demands, *listed], routers, path)
@@ -76,6 +76,8 @@ def _links(edges: Iterable[GraphEdge], routers: Mapping[str, Node], path: AnyPat
                 loops.append(source.name)
                 continue
             texts = given(edge.attributes, exact=exact)
+            if exact and not edge.directed:  # made undirected since, so the id may be of either direction
+                texts.pop("linkid", None)
             ignored.update(key for key, meant in _LOOK_ALIKES.items() if key in texts and meant not in texts)
             values, origin = _EDGE.values(texts), "given"
             if "delay_ms" not in values:
@@ -108,7 +110,7 @@ def _warn_of_delays(origins: Counter[str], path: AnyPath) -> None:
         warn(path, f"{origins['unknown']} of {total} links have no delay or coordinates; they count as 0 ms")
 
 
-def _routers(nodes: Sequence[GraphNode], path: AnyPath, exact: bool) -> dict[str, Node]:
+def to_routers(nodes: Sequence[GraphNode], path: AnyPath, exact: bool = False) -> dict[str, Node]:
     """Return the routers by node id, each named by its label if no other has it, else by label and id."""
     texts = [given(node.attributes, exact=exact) for node in nodes]
     labels = [_one_line(attributes.get("label", "")) for attributes in texts]

@@ -9,13 +9,27 @@ from pathloom.formats import cells, jsontext
 from pathloom.formats.fields import Field, Record
 from pathloom.model.names import normal
 
+_MAY_BE_EMPTY = ("name", "sourceinterface")
+_NAMES = (*_MAY_BE_EMPTY, "source", "target", "linkid", "segment")
+
 
 def given(attributes: Mapping[str, str], *, exact: bool = False) -> dict[str, str]:
-    """Fold the names. Unless `exact`, leave out missing values, which pandas and igraph write as NaN."""
-    texts = {cells.fold(name): normal(text) for name, text in attributes.items() if exact or text.strip()}
-    if texts.get("linkspeedraw") in ("0", "0.0"):
-        del texts["linkspeedraw"]
-    return {name: text for name, text in texts.items() if exact or name == "label" or text.lower() != "nan"}
+    """Fold the names, and leave out missing values, which pandas and igraph write as NaN.
+
+    In what Pathloom wrote, which is `exact`, a name that looks like a missing value is a name.
+    """
+    texts = {}
+    for spelt, value in attributes.items():
+        name, text = cells.fold(spelt), normal(value)
+        if text.lower() == "nan":
+            keep = name == "label" or (exact and name in _NAMES)
+        elif text:
+            keep = name != "linkspeedraw" or text not in ("0", "0.0")
+        else:
+            keep = exact and name in _MAY_BE_EMPTY
+        if keep:
+            texts[name] = text
+    return texts
 
 
 class Reader:

@@ -77,10 +77,10 @@ def _degrees(limit: int, text: str) -> float:
     return value
 
 
-def megabits(text: str) -> int:
-    """Return bit/s for a bare number of Mbit/s, which may be 0."""
+def rate_in(prefix: str, text: str) -> int:
+    """Return bit/s, which may be 0, for a bare number in a format's own unit: `M` for Mbit/s."""
     cells.number(text)
-    return parse_rate(f"{text.strip()}M", allow_zero=True)
+    return parse_rate(f"{text.strip()}{prefix}", allow_zero=True)
 
 
 def _write_rate(bps: int) -> str:

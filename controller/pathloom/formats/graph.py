@@ -47,3 +47,11 @@ class Graph:
         """Make the nodes of a format that lists only edges."""
         places = {end: edge.place for edge in reversed(self.edges) for end in (edge.source, edge.target)}
         self.nodes = [GraphNode(end, {}, place) for end, place in places.items()]
+
+
+def degrees(position: object) -> dict[str, str]:
+    """Return the attributes for a longitude and a latitude, or none if the pair cannot be that."""
+    match position:
+        case [int(east) | float(east), int(north) | float(north)] if abs(east) <= 180 and abs(north) <= 90:
+            return {"longitude": str(east), "latitude": str(north)}
+    return {}

@@ -1,14 +1,52 @@
 """GraphML, as the Topology Zoo, networkx, igraph, Gephi and yEd write it."""
 
 from collections import defaultdict
+from typing import Any
+
+from lxml import etree
 
 from pathloom.errors import InputError
-from pathloom.formats import cells, limits, xml
+from pathloom.formats import cells, jsontext, limits, nodelink, xml
 from pathloom.formats.attributed import to_topology
 from pathloom.formats.files import AnyPath, at, fault
 from pathloom.formats.graph import Graph, GraphEdge, GraphNode
 from pathloom.model.names import misspelt
 from pathloom.model.topology import Topology
+
+_NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
+_TYPES = {bool: "boolean", int: "long", float: "double"}
+_DOUBLES = ("latitude", "longitude", "delay", "jitter", "loss", "subscription")
+
+
+def to_graphml(topology: Topology) -> bytes:
+    """Return the topology as a directed graph. GraphML has no lists, so those are JSON text."""
+    data = nodelink.to_data(topology)
+    root = etree.Element("graphml", xmlns=_NAMESPACE)
+    graph = etree.SubElement(root, "graph", edgedefault="directed")
+    declared = set()
+
+    def describe(element: xml.Element, values: dict[str, Any]) -> None:
+        for name, value in values.items():
+            if (key := f"{element.tag}.{name}") not in declared:
+                declared.add(key)
+                kind = "double" if name in _DOUBLES else _TYPES.get(type(value), "string")
+                about = {"id": key, "for": element.tag, "attr.name": name, "attr.type": kind}
+                graph.addprevious(etree.Element("key", about))
+            text = str(value).lower() if isinstance(value, bool) else jsontext.text_of(value)
+            try:
+                etree.SubElement(element, "data", key=key).text = text
+            except ValueError:
+                raise InputError(f"XML cannot hold the control characters in {name} {text[:40]!r}") from None
+
+    describe(graph, data["graph"])
+    for node in data["nodes"]:
+        name = node.pop("id")
+        describe(etree.SubElement(graph, "node", id=name), {"label": name} | node)
+    for index, edge in enumerate(data["edges"]):
+        del edge["key"]
+        ends = {"source": edge.pop("source"), "target": edge.pop("target")}
+        describe(etree.SubElement(graph, "edge", {"id": f"e{index}"} | ends), edge)
+    return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)
 
 
 class _Keys:
@@ -35,10 +73,13 @@ class _Keys:
             key_id = data.get("key", "")
             if (names := self._names.get(key_id)) is None:
                 raise fault(self._path, xml.line(data), f"no <key> declares the id {key_id!r}")
+            name = names.get(kind) or next(iter(names.values()))
             if data.text and data.text.strip():
-                values[names.get(kind) or next(iter(names.values()))] = data.text
+                values[name] = data.text
             elif (drawn := data.find(".//{*}NodeLabel")) is not None and not values.get("label"):
                 values["label"] = drawn.text or ""  # yEd keeps a label only in the node's drawing
+            else:
+                values.setdefault(name, "")
         return values
 
 

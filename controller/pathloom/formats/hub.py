@@ -20,8 +20,10 @@ def names() -> tuple[str, ...]:
     return tuple(sorted(file.relative_to(_FOLDER).as_posix().removesuffix(".json") for file in files))
 
 
-def load(key: str) -> Topology:
-    """Return the network under one of `names()`."""
+def load(key: str) -> Topology | None:
+    """Return the network under this key, if there is one."""
+    if key not in names():
+        return None
     data = json.loads((_FOLDER / f"{key}.json").read_bytes())  # topohub.get leaves its file open
     if data["graph"]["name"].isdigit():  # a size or an AS number, which says little alone
         data["graph"]["name"] = key

@@ -1,6 +1,7 @@
 """JSON from anywhere, parsed within limits, and its values as the text that other formats hold."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -60,6 +61,8 @@ def _load(text: str) -> Any:
         level = [item for items in inner for item in items if _nests(item)]
     if level:
         raise InputError(_TOO_DEEP)
+    if re.search(r"\\u[dD]", text) and re.search("[\ud800-\udfff]", json.dumps(value, ensure_ascii=False)):
+        raise InputError(r"a \u escape gives only half of a character")
     return value
 
 

@@ -1,5 +1,6 @@
 """Node-link JSON, as networkx, D3, topohub and `topology show --json` write it."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,10 +8,38 @@ from typing import Any
 from pathloom.errors import InputError
 from pathloom.formats import cells, jsontext
 from pathloom.formats.attributed import to_topology
-from pathloom.formats.fields import megabits
+from pathloom.formats.attributes import written
+from pathloom.formats.fields import DEMAND, LINK, ROUTER, rate_in
 from pathloom.formats.files import AnyPath, at, fault, warn
-from pathloom.formats.graph import Graph, GraphDemand, GraphEdge, GraphNode
+from pathloom.formats.graph import (
+    VERSION,
+    VERSION_ATTRIBUTE,
+    Graph,
+    GraphDemand,
+    GraphEdge,
+    GraphNode,
+    degrees,
+)
 from pathloom.model.topology import Topology
+
+
+def to_data(topology: Topology) -> dict[str, Any]:
+    """Return all of a topology in the form of `networkx.node_link_data`."""
+    about: dict[str, Any] = {VERSION_ATTRIBUTE: VERSION, "name": topology.name}
+    if topology.demands:
+        about["demands"] = [written(DEMAND, demand) for demand in topology.demands]
+    return {
+        "directed": True,
+        "multigraph": True,
+        "graph": about,
+        "nodes": [{"id": node.name} | written(ROUTER, node, "name") for node in topology.nodes],
+        "edges": [{"key": link.id} | written(LINK, link) for link in topology.links],
+    }
+
+
+def to_json(topology: Topology) -> bytes:
+    """Return the topology as ASCII JSON, which `json.load(open(path))` reads alike in any locale."""
+    return json.dumps(to_data(topology), indent=2).encode() + b"\n"
 
 
 def read(text: str, path: AnyPath) -> Topology:
@@ -86,26 +115,19 @@ def _nodes(
 
 def _placed(nodes: list[GraphNode], positions: list[Any], path: AnyPath) -> list[GraphNode]:
     """topohub calls `pos` longitude and latitude, but for some of SNDlib it is a place in a drawing."""
-    places = [_degrees(position) for position in positions]
+    places = [degrees(position) for position in positions]
     if all(places):
         return [
-            replace(node, attributes={**degrees, **node.attributes})
-            for node, degrees in zip(nodes, places, strict=True)
+            replace(node, attributes={**place, **node.attributes})
+            for node, place in zip(nodes, places, strict=True)
         ]
     if any(positions):
         warn(path, "its positions are not degrees, so its lengths and delays may not be real ones")
     return nodes
 
 
-def _degrees(position: object) -> dict[str, str]:
-    match position:
-        case [int(east) | float(east), int(north) | float(north)] if abs(east) <= 180 and abs(north) <= 90:
-            return {"longitude": str(east), "latitude": str(north)}
-    return {}
-
-
 def _hub_demands(matrix: Any, path: AnyPath) -> Iterator[GraphDemand]:
     for source, row in matrix.items():
         with at(path, place := f"demands[{source}]"):
-            demands = [(target, megabits(text)) for target, text in jsontext.texts(row).items()]
-        yield from (GraphDemand(source, target, bps, place) for target, bps in demands)
+            demands = [(target, rate_in("M", text)) for target, text in jsontext.texts(row).items()]
+        yield from (GraphDemand(str(source), target, bps, place) for target, bps in demands)
