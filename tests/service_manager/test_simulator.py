@@ -7,6 +7,7 @@ import pytest
 
 from pathloom import Link, Network, Node, Topology
 from pathloom.model.arrival import Arrival
+from pathloom_manager.simulation import requests
 from pathloom_manager.simulation.simulator import simulate
 from pathloom_manager.workloads.generator import generate
 from pathloom_manager.workloads.workload import Workload
@@ -60,8 +61,14 @@ def test_runs_in_which_no_time_passes():
 
 
 @pytest.mark.parametrize("kind", ["--workload", "--trace"])
-def test_memory_does_not_grow_with_the_length_of_the_run(cli, tmp_path, kind):
-    """Every other request is too large and would stay for ever, so keeping the rejected ones shows too."""
+def test_memory_does_not_grow_with_the_length_of_the_run(cli, tmp_path, monkeypatch, kind):
+    """In the trace, the rejected requests would stay for ever, so keeping those shows too."""
+
+    def from_here(*arguments, checked=requests.checked_requests):
+        tracemalloc.reset_peak()  # reading the TOML file takes a buffer that would hide all else
+        return checked(*arguments)
+
+    monkeypatch.setattr(requests, "checked_requests", from_here)
 
     def peak(count):
         if kind == "--trace":
