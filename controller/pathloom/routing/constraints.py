@@ -45,4 +45,5 @@ def resolve(
 def _check(kind: str, names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
         if name not in known:
-            raise unknown(kind, name, known)
+            hint = " (give each name on its own)" if "," in name else ""
+            raise InputError(f"{unknown(kind, name, known)}{hint}")

@@ -1,7 +1,6 @@
 """Ask an algorithm for a path, and check its answer. The controller and the simulator both do it here."""
 
 from dataclasses import dataclass
-from itertools import islice
 from operator import index
 
 from pathloom.model.request import Path, Request
@@ -50,9 +49,11 @@ def choose(network: Network, request: Request, algorithm: str) -> Path | None:
     if answer is None:
         return None
     try:
-        path = Path(map(index, answer if type(answer) is Path else islice(answer, len(network.nodes))))
-    except Exception:  # a plug-in's generator runs only now
-        raise AlgorithmError(f"algorithm {algorithm} returned {answer!r:.60}, not a Path or None") from None
+        path = Path(map(index, answer))
+    except TypeError:
+        raise AlgorithmError(
+            f"algorithm {algorithm} returned {answer!r:.60}, not a Path or None; network.path(names) makes one"
+        ) from None
     if fault := _fault(search, path):
         raise AlgorithmError(f"algorithm {algorithm} returned a path that {fault}")
     return path

@@ -1,6 +1,7 @@
 """The network as algorithms see it: one array entry for each link."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ from pathloom.errors import InputError
 from pathloom.model.names import normal, unknown
 from pathloom.model.request import Path, Request
 from pathloom.model.topology import Link, Topology
-from pathloom.model.units import format_rate
+from pathloom.model.units import MAX_RATE_BPS, format_rate, parse_rate
 from pathloom.routing.kernel.graph import Floats, Ints, pack
 from pathloom.routing.search import Search
 
@@ -20,7 +21,9 @@ class Network:
     """A topology with its bookings.
 
     `capacity`, `reserved` and `residual` (bit/s), `delay` and `jitter` (ms) and `loss` are read-only
-    arrays in the order of `links`. A link that cannot be used now has no residual.
+    arrays in the order of `links`. A link's capacity here is what may be booked, so it includes the
+    subscription factor. A link that cannot be used now has no residual. For trial bookings, use a
+    `copy.deepcopy`.
 
     >>> from pathloom import Link, Node
     >>> network = Network(Topology([Node("a"), Node("b")], [Link("a", "b", 1000)]))
@@ -40,7 +43,7 @@ class Network:
         self._tails = [self._index[link.source] for link in self.links]
         self._heads = [self._index[link.target] for link in self.links]
         self._graph = pack(len(self.nodes), self._tails, self._heads)
-        self._capacity = [link.capacity_bps or 0 for link in self.links]
+        self._capacity = [_bookable(link) for link in self.links]
         self._reserved: Ints = np.zeros(len(self.links), np.int64)
         self._residual: Ints = np.array(self._capacity, np.int64)
         self._sharing = _sharing(self.links)
@@ -55,6 +58,18 @@ class Network:
         # Losses multiply along a path, so they add as -ln(1 - p).
         self._weights: Floats = np.array([self.delay, self.jitter, -np.log1p(-self.loss)])
         self._ones: Floats = np.ones(len(self.links))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name[0] != "_" and hasattr(self, name):
+            raise AttributeError(f"network.{name} is read-only")
+        object.__setattr__(self, name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Network, (self.topology,), (self._reserved.copy(), dict(self._closed))
+
+    def __setstate__(self, state: tuple[Ints, Mapping[int, str]]) -> None:
+        self._reserved[:] = state[0]
+        self._close(state[1])
 
     def cheapest_path(self, request: Request, cost: ArrayLike = 1) -> Path | None:
         """Return the least-cost path with room for the request and within its bounds, exactly.
@@ -80,23 +95,30 @@ class Network:
         """Return the names of the routers along a path."""
         return (self.links[path[0]].source, *(self.links[link].target for link in path))
 
-    def book(self, path: Sequence[int], bandwidth: int) -> None:
-        """Reserve bit/s on each link of a path, or on none if one has no room."""
-        for link in path:
-            if not 0 <= bandwidth <= self._residual[link]:
-                raise InputError(f"link {self.links[link].id} has no room for {format_rate(bandwidth)}")
-        self._add(path, bandwidth)
+    def book(self, path: Sequence[int], bandwidth: float | str) -> None:
+        """Reserve a rate on each link of a path, or on none if one has no room."""
+        self._add(path, self._covered(path, bandwidth, self._residual, "has no room for"))
 
-    def release(self, path: Sequence[int], bandwidth: int) -> None:
+    def release(self, path: Sequence[int], bandwidth: float | str) -> None:
         """Give back what `book` reserved."""
+        self._add(path, -self._covered(path, bandwidth, self._reserved, "does not hold"))
+
+    def _covered(self, path: Sequence[int], bandwidth: float | str, limits: Ints, lack: str) -> int:
+        if type(bandwidth) is not int or bandwidth < 0:
+            bandwidth = parse_rate(bandwidth, allow_zero=True)
+        drawn: dict[int, int] = {}
         for link in path:
-            if not 0 <= bandwidth <= self._reserved[link]:
-                raise InputError(f"link {self.links[link].id} does not hold {format_rate(bandwidth)}")
-        self._add(path, -bandwidth)
+            if not 0 <= link < len(self.links):
+                raise InputError(f"there is no link with the index {link}")
+            pool = self._sharing[link][0]
+            total = drawn[pool] = drawn.get(pool, 0) + bandwidth
+            if total > limits.item(link):
+                raise InputError(f"link {self.links[link].id} {lack} {format_rate(total)}")
+        return bandwidth
 
     def _add(self, path: Iterable[int], bandwidth: int) -> None:
         if self._deciding:
-            raise InputError("an algorithm only chooses a path, and cannot book or release")
+            raise InputError("an algorithm cannot book or release, except on a copy.deepcopy(network)")
         for used in path:
             for link in self._sharing[used]:
                 self._reserved[link] = reserved = self._reserved.item(link) + bandwidth
@@ -123,6 +145,11 @@ class Network:
         if costs.shape != self._ones.shape:
             raise InputError(f"the cost has the shape {costs.shape}, but there are {len(self.links)} links")
         return costs
+
+
+def _bookable(link: Link) -> int:
+    factor = Fraction(str(link.subscription))  # as written: the float 1.15 is a little less
+    return min(max(int((link.capacity_bps or 0) * factor), 1), MAX_RATE_BPS)
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -3,11 +3,12 @@
 import hashlib
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
+from itertools import islice
 from pathlib import Path as FilePath
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from pathloom.errors import InputError, PathloomError
 from pathloom.model.request import Path, Request
@@ -78,7 +79,9 @@ def guarded(name: str, function: Callable[..., Path | None]) -> Callable[["Netwo
         try:
             # A cost such as 1/residual is harmless on full links. What it prints is not a result.
             with np.errstate(divide="ignore", invalid="ignore"), redirect_stdout(sys.stderr):
-                return function(network, request)
+                answer: Any = function(network, request)
+                lazy = isinstance(answer, Iterator)  # a generator's body runs only as it is read
+                return Path(islice(answer, len(network.nodes))) if lazy else cast(Path | None, answer)
         except SearchLimit:
             raise
         except (Exception, SystemExit) as error:

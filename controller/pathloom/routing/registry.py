@@ -65,7 +65,16 @@ class Entry:
     def parameters(self) -> dict[str, Any]:
         """Its arguments after the network and the request, with their defaults."""
         extra = list(inspect.signature(self.function).parameters.values())[2:]
-        return {each.name: each.default for each in extra if isinstance(each.default, int | float | str)}
+        return {
+            each.name: each.default for each in extra if isinstance(each.default, int | float | str | None)
+        }
+
+    def kind(self, parameter: str) -> type:
+        """A parameter's type: by its annotation, which may be text, or else by its default."""
+        each = inspect.signature(self.function).parameters[parameter]
+        words = re.findall(r"\w+", str(each.annotation))
+        annotated = next((kind for kind in (float, int, bool, str) if kind.__name__ in words), None)
+        return annotated or (float if each.default is None else type(each.default))
 
 
 _registered: dict[str, Entry] = {}
@@ -175,7 +184,7 @@ def _values(entry: Entry, written: Mapping[str, str]) -> dict[str, Any]:
     for key, text in written.items():
         if key not in entry.parameters:
             raise InputError(f"{entry.name}: {unknown('parameter', key, entry.parameters)}")
-        kind = type(entry.parameters[key])
+        kind = entry.kind(key)
         try:
             values[key] = {"true": True, "false": False}[text.lower()] if kind is bool else kind(text)
             if kind is float and math.isnan(values[key]):

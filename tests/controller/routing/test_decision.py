@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -133,3 +136,27 @@ def test_a_rejection_names_the_constraint(testbed, wanted, reason):
 def test_a_mistaken_constraint_is_bad_input(testbed, wanted, cause):
     with pytest.raises(InputError, match=cause):
         route(testbed, Request("r5", "r4", 1, constraints=Constraints(**wanted)))
+
+
+@pytest.mark.parametrize(("path", "rate"), [([0, 0], "600k"), ([0, -1], 1), ([0, 99], 1), ([0], -1)])
+def test_a_senseless_booking_changes_nothing(testbed, path, rate):
+    with pytest.raises(InputError):
+        testbed.book(path, rate)
+    assert testbed.reserved.sum() == 0
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy.copy, copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))]
+)
+def test_a_copy_keeps_the_bookings_and_goes_its_own_way(testbed, duplicate):
+    testbed.book([0], "100k")
+    other = duplicate(testbed)
+    other.book([0], "200k")
+    assert (testbed.residual[0], other.residual[0], other.reserved[0]) == (900_000, 700_000, 300_000)
+
+
+@pytest.mark.parametrize(("factor", "bookable"), [(0.8, 800_000), (1.15, 1_150_000), (1.5, 1_500_000)])
+def test_a_subscription_factor_scales_what_may_be_booked(factor, bookable):
+    network = Network(Topology(map(Node, "ab"), [Link("a", "b", 1_000_000, subscription=factor)]))
+    assert route(network, Request("a", "b", bookable)).admitted
+    assert route(network, Request("a", "b", bookable + 1)).available_bps == bookable

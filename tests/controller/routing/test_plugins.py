@@ -12,7 +12,7 @@ from pathloom import InputError, Network, PathloomError, Request, load_topology,
 from pathloom.routing import registry
 from tests.labs import PATHLOOM, pathloom_json, run_pathloom, running_lab
 
-HEAD = "import pathloom\n@pathloom.algorithm('mine')\ndef mine(network, request, via='r1', scale=1.0):\n    "
+HEAD = "import pathloom\n@pathloom.algorithm('mine')\ndef mine(network, request, via='r1', scale: float = 1):\n    "
 
 
 def plug_in(folder, body):
@@ -21,7 +21,7 @@ def plug_in(folder, body):
     return str(file)
 
 
-@pytest.mark.parametrize("suffix", ["", ":mine", ":scale=2", ":mine:via=r1:scale=2"])
+@pytest.mark.parametrize("suffix", ["", ":mine", ":scale=0.5", ":mine:via=r1:scale=2"])
 def test_a_file_is_named_with_or_without_its_algorithm_and_parameters(tmp_path, suffix):
     spec = plug_in(tmp_path, "return network.path(['r5', via, 'r2', 'r4'])") + suffix
     assert route(Network(load_topology("testbed")), Request("r5", "r4", 1), spec).path == (
@@ -38,6 +38,8 @@ def test_a_file_is_named_with_or_without_its_algorithm_and_parameters(tmp_path, 
         ("return 1 / 0", r"mine failed: ZeroDivisionError: division by zero \(my routes.py, line 4\)"),
         ("raise SystemExit(3)", "SystemExit"),
         ("network.book([0], 5)", "cannot book"),
+        ("yield network.book([0], 5)", "cannot book"),
+        ("network.residual = network.residual / 2", "network.residual is read-only"),
         ("network.reserved[0] = 5", "read-only"),
         ("return network.cheapest_path(request, -1)", "a cost must be 0 or more"),
         ("return ['r5', 'r3', 'r4']", "not a Path"),
