@@ -52,7 +52,7 @@ def choose(network: Network, request: Request, algorithm: str) -> Path | None:
         path = Path(map(index, answer))
     except TypeError:
         raise AlgorithmError(
-            f"algorithm {algorithm} returned {answer!r:.60}, not a Path or None; network.path(names) makes one"
+            f"algorithm {algorithm} returned {answer!r:.60}, not a Path or None; see network.path()"
         ) from None
     if fault := _fault(search, path):
         raise AlgorithmError(f"algorithm {algorithm} returned a path that {fault}")

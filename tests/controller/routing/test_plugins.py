@@ -12,7 +12,8 @@ from pathloom import InputError, Network, PathloomError, Request, load_topology,
 from pathloom.routing import registry
 from tests.labs import PATHLOOM, pathloom_json, run_pathloom, running_lab
 
-HEAD = "import pathloom\n@pathloom.algorithm('mine')\ndef mine(network, request, via='r1', scale: float = 1):\n    "
+HEAD = "import pathloom\n@pathloom.algorithm('mine')\n"
+HEAD += "def mine(network, request, via='r1', scale: float = 1):\n    "
 
 
 def plug_in(folder, body):
