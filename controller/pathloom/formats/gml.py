@@ -99,12 +99,12 @@ def _parse(text: str, path: AnyPath) -> _Block:
 
 
 def _tokens(text: str, path: AnyPath) -> Iterator[tuple[int, str]]:
+    if len(text.split(maxsplit=limits.VALUES)) + sum(map(text.count, '"[')) > limits.VALUES:
+        raise fault(path, None, f"the file has more values than the limit of {limits.VALUES:,}")
     line, position = 1, 0
-    for count, match in enumerate(_TOKEN.finditer(text)):
+    for match in _TOKEN.finditer(text):
         line += text.count("\n", position, match.start())
         position = match.start()
-        if count >= limits.VALUES:
-            raise fault(path, line, f"the file has more values than the limit of {limits.VALUES:,}")
         if match[0] == '"':
             raise fault(path, line, "a quotation mark is not closed")
         if match[0][0] != "#":

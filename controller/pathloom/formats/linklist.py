@@ -1,6 +1,7 @@
 """A topology as CSV, with a link in each row."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 
 from pathloom.formats import cells
@@ -67,4 +68,12 @@ def read(text: str, path: AnyPath) -> Topology:
             )
         warn(path, f"{reading}; a column 'directed' can say otherwise")
     graph.add_ends()
-    return to_topology(graph, path)
+    topology = to_topology(graph, path)
+    warn_if_slow(path, "capacity", (link.capacity_bps or 0 for link in topology.links))
+    return topology
+
+
+def warn_if_slow(path: AnyPath, what: str, rates: Iterable[int]) -> None:
+    """Tables often hold Mbit/s without saying so."""
+    if 0 < (largest := max(rates, default=0)) <= 10_000:
+        warn(path, f"the largest {what} is {largest} bit/s; for another unit, add it to the header: (Mbit/s)")

@@ -1,7 +1,7 @@
 """Demands as CSV: a square with a row for each source and a column for each target, or one to a row."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
 
@@ -9,7 +9,7 @@ from pathloom.errors import InputError
 from pathloom.formats.attributed import to_demands
 from pathloom.formats.files import AnyPath, at, fault
 from pathloom.formats.graph import GraphDemand
-from pathloom.formats.linklist import ENDS
+from pathloom.formats.linklist import ENDS, warn_if_slow
 from pathloom.formats.numerals import Numerals
 from pathloom.formats.sheet import Sheet
 from pathloom.formats.table import Column, Table, has_header
@@ -26,10 +26,12 @@ _NO_DEMAND = ("", "-", "–", "—")
 def read(text: str, path: AnyPath, routers: Mapping[str, Node]) -> list[Demand]:
     """Return the demands in either form, among these routers."""
     sheet = Sheet(path, text)
-    if not has_header(sheet, ENDS):
-        return to_demands(_square(sheet, path, routers), routers, path)
-    rows = Table(path, _LONG, text)
-    return to_demands((GraphDemand(a, b, bps, line) for line, (a, b, bps) in rows), routers, path)
+    if has_header(sheet, ENDS):
+        found = [GraphDemand(a, b, bps, line) for line, (a, b, bps) in Table(path, _LONG, text)]
+    else:
+        found = list(_square(sheet, path, routers))
+    warn_if_slow(path, "demand", (demand.bandwidth_bps for demand in found))
+    return to_demands(found, routers, path)
 
 
 def _square(sheet: Sheet, path: AnyPath, routers: Mapping[str, Node]) -> Iterator[GraphDemand]:
@@ -68,9 +70,11 @@ def _square(sheet: Sheet, path: AnyPath, routers: Mapping[str, Node]) -> Iterato
 
 def _header(sheet: Sheet, path: AnyPath, routers: Mapping[str, Node]) -> tuple[int, str, list[str], str]:
     """Return the first line that names targets, and the unit in its corner or in a title above it."""
-    unit = ""
+    unit, folded = "", defaultdict(list)
+    for name in routers:
+        folded[name.casefold()].append(name)
     for line, delimiter, row in sheet.heads():
-        names = list(map(normal, row))
+        names = [_router(heading, folded) for heading in row]
         while names and not names[-1]:
             names.pop()
         notes = (name for name in names if name not in routers)
@@ -79,6 +83,12 @@ def _header(sheet: Sheet, path: AnyPath, routers: Mapping[str, Node]) -> tuple[i
             return line, delimiter, names, unit
     cause = "there is no header; it must name the columns source,target,bandwidth, or the topology's routers"
     raise fault(path, None, cause)
+
+
+def _router(heading: str, folded: Mapping[str, list[str]]) -> str:
+    """A heading may be in another letter case, unless that is all that tells two routers apart."""
+    names = folded.get(normal(heading).casefold(), [])
+    return names[0] if len(names) == 1 else normal(heading)
 
 
 def _is_comment(row: list[str], routers: Mapping[str, Node]) -> bool:

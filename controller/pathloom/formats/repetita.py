@@ -14,17 +14,18 @@ from pathloom.model.names import natural
 from pathloom.model.topology import Demand, Node, Topology
 
 _COLUMNS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}
-_SECTION = re.compile(r"(NODES|EDGES|DEMANDS)\s+([0-9]{1,9})", re.IGNORECASE | re.ASCII)
+# Some of the tools that write the format leave out the count.
+_SECTION = re.compile(r"(NODES|EDGES|DEMANDS)(?:\s+([0-9]{1,9}))?", re.IGNORECASE | re.ASCII)
 
 _Rows = list[tuple[int, list[str]]]
 
 
 def is_graph(text: str) -> bool:
-    return lines.starts_with(text, r"NODES[ \t]+\d+\s+label\s")
+    return lines.starts_with(text, r"NODES(?:[ \t]+\d+)?\s+label\s")
 
 
 def is_demands(text: str) -> bool:
-    return lines.starts_with(text, r"DEMANDS[ \t]+\d+\s+label\s")
+    return lines.starts_with(text, r"DEMANDS(?:[ \t]+\d+)?\s+label\s")
 
 
 def read(text: str, path: AnyPath) -> Topology:
@@ -83,11 +84,11 @@ def _beside(path: AnyPath, pattern: str) -> list[Path]:
 
 def _sections(text: str, path: AnyPath, *names: str) -> list[_Rows]:
     """Return the rows of each section, which must be as many as its first line says."""
-    sections: list[tuple[str, int, int, _Rows]] = []
+    sections: list[tuple[str, int, str | None, _Rows]] = []
     for number, line in lines.filled(text, path):
         match = _SECTION.fullmatch(line)
         if match and len(sections) < len(names) and match[1].upper() == names[len(sections)]:
-            sections.append((match[1].upper(), number, int(match[2]), []))
+            sections.append((match[1].upper(), number, match[2], []))
             continue
         if not sections:
             raise fault(path, number, f"expected {names[0]} and a count, not {line[:40]!r}")
@@ -99,7 +100,7 @@ def _sections(text: str, path: AnyPath, *names: str) -> list[_Rows]:
         if rows or line.lower().split() != columns:
             rows.append((number, row))
     for name, number, count, rows in sections:
-        if len(rows) != count:
+        if count and len(rows) != int(count):
             raise fault(path, number, f"{name} says {count}, but {len(rows)} follow")
     if len(sections) < len(names):
         raise fault(path, None, f"there is no {names[len(sections)]} section")

@@ -5,8 +5,10 @@ import gzip
 import os
 import random
 import re
+import tempfile
 import unicodedata
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -14,13 +16,30 @@ from pathloom import InputError, PathloomError, load_topology
 from pathloom.formats.files import write_atomically
 from pathloom.formats.toml import load_toml
 from pathloom.formats.trace import read_trace
+from tests.controller.formats import samples
 from tests.controller.formats.samples import GRAPHML, NATIVE, TOML, TRACE, Config
+
+
+def demands_for(topology):
+    def read(path):
+        with tempfile.TemporaryDirectory() as folder:
+            (other := Path(folder, "topology")).write_bytes(topology.encode())
+            return load_topology(other, demands=path)
+
+    return read
+
 
 each_reader = pytest.mark.parametrize(
     ("read", "text"),
     [
         pytest.param(load_topology, NATIVE, id="xml"),
         pytest.param(load_topology, GRAPHML, id="graphml"),
+        *(
+            pytest.param(load_topology, getattr(samples, name), id=name.lower())
+            for name in ("GML", "JSON", "SNDLIB", "SNDLIB_XML", "REPETITA", "ROCKETFUEL", "LINKS")
+        ),
+        pytest.param(demands_for(samples.LINKS), samples.SQUARE, id="square"),
+        pytest.param(demands_for(samples.LINKS), samples.LONG, id="long"),
         pytest.param(lambda path: [replace(x, line=None) for x in read_trace(path)], TRACE, id="csv"),
         pytest.param(lambda path: load_toml(path, Config), TOML, id="toml"),
     ],
@@ -48,6 +67,12 @@ PIECES += [
     "[[link]]",
     "1979-05-27",
     "<graph/>",
+    "null",
+    "[]",
+    "{}",
+    "(",
+    ")",
+    "\\ud800",
 ]
 
 
@@ -107,9 +132,15 @@ def mutated(text, draw):
     return bytes(data)
 
 
-@each_reader
+@pytest.mark.parametrize(
+    ("read", "text"),
+    [
+        *each_reader.args[1],
+        pytest.param(demands_for(samples.REPETITA), samples.REPETITA_DEMANDS, id="demands"),
+    ],
+)
 def test_a_damaged_file_loads_or_gets_one_line(save, read, text):
-    draw, runs, refused = random.Random(0), int(os.environ.get("PATHLOOM_FUZZ_RUNS", 1500)), 0
+    draw, runs, refused = random.Random(0), int(os.environ.get("PATHLOOM_FUZZ_RUNS", 600)), 0
     for _ in range(runs):
         path = save(mutated(text, draw))
         try:

@@ -4,69 +4,19 @@ from pathlib import Path
 
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
 from lxml import etree
 
 from pathloom import Demand, InputError, Link, Node, Topology, load_topology
 from pathloom.formats import fields, native
-from pathloom.model.names import normal
 from pathloom.model.topology import Interface
 from tests.controller.formats.samples import NATIVE
+from tests.controller.formats.strategies import topologies
 
 ROOT = Path(__file__).parents[3]
 XSD = etree.parse(ROOT / "deploy/topology.xsd")
 SCHEMA = etree.XMLSchema(XSD)
 RECORDS = [fields.ROUTER, fields.LINK, fields.DEMAND]
 RECORDS += [child for record in RECORDS for child in record.children.values()]
-
-letters = st.sampled_from("<>&\"' ,-.é") | st.characters(categories=["L", "N", "P", "S"])
-names = st.text(letters, min_size=1, max_size=6).map(lambda text: normal(" ".join(text.split()))).filter(bool)
-rates = st.integers(1, 10**15) | st.integers(1, 999).map(lambda millions: millions * 10**6)
-addresses = st.ip_addresses(v=4).map(str)
-prefixes = st.builds("{}/{}".format, addresses, st.integers(0, 32))
-times = st.floats(0, 1e300)
-
-
-def maybe(strategy):
-    return st.none() | strategy
-
-
-def several(strategy):
-    return st.lists(strategy, max_size=2).map(tuple)
-
-
-@st.composite
-def topologies(draw):
-    routers = draw(st.lists(names, min_size=2, max_size=4, unique=True))
-    ends = st.permutations(routers).map(lambda order: tuple(map(st.just, order[:2])))
-    node = {
-        "edge": st.booleans(),
-        "router_id": maybe(addresses),
-        "latitude": maybe(st.floats(-90, 90)),
-        "longitude": maybe(st.floats(-180, 180)),
-        "interfaces": several(st.builds(Interface, names | st.just(""), prefixes, maybe(rates | st.just(0)))),
-        "stubs": several(prefixes),
-    }
-    link = {
-        "id": names,
-        "delay_ms": times,
-        "jitter_ms": times,
-        "loss": st.floats(0, 1, exclude_max=True),
-        "cost": maybe(st.integers(0, 65535)),
-        "area": addresses,
-        "segment": maybe(names),
-        "colours": several(names),
-        "source_interface": maybe(names),
-        "source_address": maybe(addresses),
-        "target_address": maybe(addresses),
-    }
-    links = ends.flatmap(lambda pair: st.builds(Link, *pair, maybe(rates), **link))
-    return Topology(
-        [draw(st.builds(Node, st.just(name), **node)) for name in routers],
-        draw(st.lists(links, max_size=4, unique_by=lambda link: link.id)),
-        draw(several(ends.flatmap(lambda pair: st.builds(Demand, *pair, rates)))),
-        draw(names | st.just("")),
-    )
 
 
 @given(topologies())
@@ -95,7 +45,8 @@ def test_the_model_the_table_the_schema_and_the_manual_have_the_same_fields(reco
     if record.build:
         stored = {field.attribute for field in record.fields} | set(record.children)
         assert stored == {field.name for field in dataclasses.fields(record.build)}
-    (declared,) = XSD.findall(f"{{*}}complexType[@name='{record.name}']")
+    kind = XSD.find(f".//{{*}}element[@name='{record.name}']").get("type")
+    (declared,) = XSD.findall(f"{{*}}complexType[@name='{kind}']")
     uses = {attribute.get("name"): attribute.get("use") for attribute in declared.iter("{*}attribute")}
     assert set(uses) - {"both-ways"} == {field.name for field in record.fields}
     assert {name for name, use in uses.items() if use == "required"} == set(record.required)
