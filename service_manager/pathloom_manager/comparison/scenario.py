@@ -1,6 +1,7 @@
 """A network with the traffic that is offered to it."""
 
 import hashlib
+import zlib
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -48,7 +49,10 @@ class Scenario:
         then steady from the start, and only the routes have to settle.
         """
         pairs, levels = list(self.shares), np.cumsum(list(self.shares.values()))
-        random, count, clock = np.random.default_rng(seed), warm_up(erlangs) + requests, 0.0
+        # Each network and load has its own draws, so that chance averages out over them.
+        shape = (float(erlangs), pairs, [(link.source, link.target) for link in self.topology.links])
+        random = np.random.default_rng([seed, zlib.crc32(ascii(shape).encode())])
+        count, clock = warm_up(erlangs) + requests, 0.0
         for first in range(0, count, _BLOCK):
             # Only uniform numbers are taken from numpy, whose other distributions may change.
             gap, hold, size, pair = random.random((_BLOCK, 4)).T

@@ -59,6 +59,14 @@ def test_the_search_says_when_there_is_no_such_range(blocking, advice):
     assert f"{advice} --sizes" in note
 
 
+def test_each_network_load_and_seed_has_its_own_draws():
+    def durations(routers, erlangs, seed):
+        return tuple(each.duration for each in scenario(lines(routers), "a,b").arrivals(erlangs, seed, 1))
+
+    assert durations("ab", 5, 1) == durations("ab", 5.0, 1)
+    assert len({durations(*case) for case in (("ab", 5, 1), ("abc", 5, 1), ("ab", 6, 1), ("ab", 5, 2))}) == 4
+
+
 def test_drawn_edges_lie_in_one_part():
     drawn = scenario(lines("ABCDEFGHI", "abcdefghijkl"))
     assert len(drawn.topology.edges) == 8
