@@ -90,6 +90,8 @@ def _session(channel: grpc.Channel, hello: Hello, router: Router) -> str:
 
 
 def _answers(message: ControllerMessage, router: Router) -> Iterator[AgentMessage]:
+    if message.HasField("welcome"):
+        return
     if message.HasField("snapshot_request"):
         entries = router.snapshot()
         for start in range(0, max(len(entries), 1), _ENTRIES_PER_MESSAGE):

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -15,8 +15,8 @@ from pathloom.errors import InputError, PathloomError
 from pathloom.home import controller_socket, socket_name
 from pathloom.model.names import check_name
 from pathloom.model.request import Constraints
-from pathloom.model.units import parse_loss, parse_ms, parse_rate
-from pathloom.results import Audit, Flow, LinkState, Lsp, RouterState, Status
+from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_seconds
+from pathloom.results import Audit, Flow, LinkState, Lsp, Moves, RouterState, Status
 from pathloom_proto.v1 import controller_pb2 as api
 from pathloom_proto.v1.controller_pb2_grpc import ControllerStub
 
@@ -76,8 +76,20 @@ class Client:
         port: int | None = None,
         id: str | None = None,
         constraints: Constraints | None = None,
+        priority: int | None = None,
+        protect: bool = False,
+        duration: float | str | None = None,
+        bidirectional: bool = False,
+        burst: int | None = None,
     ) -> Flow:
-        """Ask for a flow. Bare numbers are bit/s, milliseconds and fractions; text may carry units."""
+        """Ask for a flow. Bare numbers are bit/s, milliseconds and fractions; text may carry units.
+
+        `duration` is in seconds and `burst` in bytes. Priority 0 is the most important, and 7 the default.
+        """
+        if priority is not None and not 0 <= priority <= 7:
+            raise InputError(f"a priority must be from 0 to 7, not {priority}")
+        if burst is not None and not 0 < burst < 2**63:
+            raise InputError(f"a burst must be a positive number of bytes, not {burst}")
         for number in (source_port, port):
             if number is not None and not 0 < number < 65536:
                 raise InputError(f"a port must be from 1 to 65535, not {number}")
@@ -93,6 +105,11 @@ class Client:
             source_port=source_port or 0,
             port=port or 0,
             constraints=api.Constraints(**asdict(constraints)) if constraints else None,
+            priority=priority,
+            protect=protect,
+            duration_s=None if duration is None else parse_seconds(duration),
+            bidirectional=bidirectional,
+            burst_bytes=burst,
         )
         with self._errors(changing=request.id):
             return Flow(**_fields(self._stub.AddFlow(request, timeout=self._timeout)))
@@ -107,6 +124,21 @@ class Client:
         request = api.FlowId(id=_text(id, "a flow's id"))
         with self._errors(changing=request.id):
             return Flow(**_fields(self._stub.RemoveFlow(request, timeout=self._timeout)))
+
+    def reoptimise(self, *ids: str) -> Moves:
+        """Route these flows afresh, or all. Those that get another path move without loss."""
+        request = api.ReoptimiseRequest(ids=[_text(id, "a flow's id") for id in ids])
+        with self._errors():
+            return Moves(**_fields(self._stub.Reoptimise(request, timeout=self._timeout)))
+
+    def set_link(
+        self, a: str, b: str | None = None, *, drained: bool | None = None, subscription: float | None = None
+    ) -> Moves:
+        """Set all links between two routers, both ways; or without `b`, the link whose id is `a`."""
+        ends = _text(a, "a router or link"), "" if b is None else _text(b, "a router")
+        request = api.SetLinkRequest(a=ends[0], b=ends[1], drained=drained, subscription=subscription)
+        with self._errors():
+            return Moves(**_fields(self._stub.SetLink(request, timeout=self._timeout)))
 
     def flow(self, id: str) -> Flow:
         request = api.FlowId(id=_text(id, "a flow's id"))
@@ -186,6 +218,8 @@ def _fields(message: Message) -> dict[str, Any]:
             value = None
         elif isinstance(value, api.Constraints):
             value = Constraints(**_fields(value))
+        elif isinstance(value, Mapping):
+            value = dict(sorted(value.items()))
         elif not isinstance(value, str | int | float):
             value = tuple(value)
         values[field.name] = value

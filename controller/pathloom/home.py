@@ -17,6 +17,10 @@ def controller_socket() -> Path:
     return home() / "controller.sock"
 
 
+def standby_socket() -> Path:
+    return home() / "standby.sock"
+
+
 def socket_name(path: Path) -> str:
     """Return a name by which this process can bind or reach a Unix socket, whatever its folder is called."""
     name = str(path)

@@ -29,6 +29,24 @@ class Flow:
     max_loss: float | None
     available_bps: int | None
     constraints: Constraints | None
+    priority: int
+    protect: bool
+    protected: bool
+    backup_path: tuple[str, ...]
+    backup_links: tuple[str, ...]
+    expires_at: float | None
+    reverse: str | None
+    burst_bytes: int
+    displaced: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moves:
+    """The links that were set, the flows that moved, and those that could not, each with the reason."""
+
+    links: tuple[str, ...]
+    moved: tuple[str, ...]
+    stayed: dict[str, str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +59,9 @@ class Lsp:
     labels: tuple[int, ...]
     flows: int
     bandwidth_bps: int
+    backup_path: tuple[str, ...]
+    backup_links: tuple[str, ...]
+    backup_labels: tuple[int, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +75,9 @@ class LinkState:
     up: bool
     delay_ms: float
     interface: str
+    drained: bool
+    subscription: float
+    bookable_bps: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +96,8 @@ class Status:
     links: int
     lsps: int
     flows: int
+    role: str
+    epoch: int
 
 
 @dataclass(frozen=True, kw_only=True)

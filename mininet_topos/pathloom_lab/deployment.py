@@ -60,11 +60,18 @@ def _controller_config(
             "jitter": link.jitter_ms,
             "loss": link.loss,
             "colours": link.colours,
+            "risks": link.risks,
+            "subscription": link.subscription,
         }
         for router in plan.routers
         for port in router.ports
         for link in port.links
-        if link.delay_ms or link.jitter_ms or link.loss or link.colours
+        if link.delay_ms
+        or link.jitter_ms
+        or link.loss
+        or link.colours
+        or link.risks
+        or link.subscription != 1
     ]
     return {
         "algorithm": portable(algorithm),

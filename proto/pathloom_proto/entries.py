@@ -2,7 +2,7 @@
 
 from pathloom_proto.v1.policy_pb2 import Entry
 
-Key = tuple[str, int]
+Key = tuple[str, int | str]
 
 
 def key(entry: Entry) -> Key:
@@ -16,4 +16,12 @@ def key(entry: Entry) -> Key:
             return "label", entry.pop.in_label
         case "filter":
             return "filter", entry.filter.id
+        case "queues":
+            return "queues", entry.queues.interface
+        case "neighbour":
+            return "neighbour", f"{entry.neighbour.address} on {entry.neighbour.interface}"
+        case "protection":
+            return "protection", entry.protection.lsp
+        case "guard":
+            return "guard", entry.guard.in_label
     raise ValueError("an entry of a kind that this version does not know")

@@ -5,12 +5,13 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pathloom.discovery.settings import SnmpSettings
 from pathloom.errors import InputError
 from pathloom.formats.toml import FilePath, Loss, Milliseconds, Seconds, Settings
 from pathloom.model.topology import Link
+from pathloom.model.units import parse_subscription
 from pathloom.routing.registry import DEFAULT
 
 
@@ -82,10 +83,19 @@ class LinkWeights(Settings):
     jitter: Milliseconds = 0.0
     loss: Annotated[Loss, Field(lt=1)] = 0.0
     colours: tuple[str, ...] = ()
+    risks: tuple[str, ...] = ()
+    subscription: Annotated[float, BeforeValidator(parse_subscription)] = 1.0
 
     def onto(self, link: Link) -> Link:
-        colours = tuple(dict.fromkeys(self.colours))
-        return replace(link, delay_ms=self.delay, jitter_ms=self.jitter, loss=self.loss, colours=colours)
+        return replace(
+            link,
+            delay_ms=self.delay,
+            jitter_ms=self.jitter,
+            loss=self.loss,
+            colours=tuple(dict.fromkeys(self.colours)),
+            risks=tuple(dict.fromkeys(self.risks)),
+            subscription=self.subscription,
+        )
 
 
 class Config(Settings):

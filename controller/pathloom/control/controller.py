@@ -33,7 +33,8 @@ _GATHER_SECONDS = 3.0  # how long after a start requests wait for the agents and
 
 
 class Controller:
-    def __init__(self, config: Config, store: Store, stored: list[Record]) -> None:
+    def __init__(self, config: Config, store: Store, stored: list[Record], epoch: int) -> None:
+        self.epoch, self.deposed = epoch, asyncio.Event()
         self.config, self.store, self.tasks = config, store, Tasks()
         self.ledger = _restore(stored)
         self.pdp = Pdp(self.name, self._agents_changed, config.agents.repair_interval)
@@ -56,7 +57,7 @@ class Controller:
         if not self.ledger.names:
             raise PathloomError(f"the controller has no topology yet: {self.blind}")
 
-    async def watch(self, discover: Callable[[str], Awaitable[Topology]]) -> None:
+    async def run(self, discover: Callable[[str], Awaitable[Topology]]) -> None:
         """Discover again and again: quickly after a change, and otherwise at the configured interval."""
         while True:
             self._look_now.clear()

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from pathloom.control.admission import Rejected
 from pathloom.control.controller import Controller
 from pathloom.control.ledger import Ledger
 from pathloom.errors import InputError
@@ -75,6 +76,14 @@ def flow(ledger: Ledger, record: FlowRecord) -> api.Flow:
     return message
 
 
+def rejection(ledger: Ledger, rejected: Rejected) -> api.Flow:
+    message = flow(ledger, rejected.flow)
+    message.admitted, message.reason = False, str(rejected)
+    if rejected.decision.available_bps is not None:
+        message.available_bps = rejected.decision.available_bps
+    return message
+
+
 def lsp(ledger: Ledger, record: LspRecord) -> api.Lsp:
     members = ledger.members.get(record.id, ())
     bandwidth = sum(ledger.flows[name].bandwidth for name in members)
@@ -119,6 +128,8 @@ def status(controller: Controller) -> api.Status:
         links=len(ledger.survey.hops) - len(ledger.survey.missing),
         lsps=len(ledger.lsps),
         flows=len(ledger.flows),
+        role="leader",
+        epoch=controller.epoch,
     )
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import grpc
@@ -16,8 +17,8 @@ log = logging.getLogger(__name__)
 
 
 class PolicyService(PolicyServicer):
-    def __init__(self, controller: Controller) -> None:
-        self._controller = controller
+    def __init__(self, leader: Callable[[], Controller | None]) -> None:
+        self._leader = leader
 
     async def Session(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]
         async def read() -> wire.AgentMessage | None:
@@ -37,5 +38,10 @@ class PolicyService(PolicyServicer):
             refusal = f"the certificate of {holder!r} cannot speak for router {router[:40]!r}"
             log.warning("%s", refusal)
             await context.abort(grpc.StatusCode.PERMISSION_DENIED, refusal)
-        session = Session(lambda: self._controller.name(router), first.hello.driver, read, context.write)
-        await self._controller.pdp.serve(router, session)
+        controller = self._leader()
+        if controller is None:
+            await context.abort(grpc.StatusCode.UNAVAILABLE, "standby")
+            return
+        await context.write(wire.ControllerMessage(welcome=wire.Welcome(epoch=controller.epoch)))
+        session = Session(lambda: controller.name(router), first.hello.driver, read, context.write)
+        await controller.pdp.serve(router, session)

@@ -1,7 +1,7 @@
 """The gRPC service for clients."""
 
 import asyncio
-from collections.abc import AsyncIterator, Coroutine, Iterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import grpc
@@ -21,83 +21,114 @@ _Context = Any  # the generated stubs name a type that exists only in them
 
 
 class Service(ControllerServicer):
-    def __init__(self, controller: Controller) -> None:
-        self._controller, self._ledger = controller, controller.ledger
+    def __init__(self, leader: Callable[[], Controller | None]) -> None:
+        self._leader = leader
 
     async def AddFlow(self, request: api.AddFlowRequest, context: _Context) -> api.Flow:
-        async def add() -> api.Flow:
-            await self._controller.ready()
-            flow = await self._controller.admission.add(messages.wanted_flow(self._controller, request))
-            return messages.flow(self._ledger, flow)
+        async def add(controller: Controller) -> api.Flow:
+            try:
+                flow = await controller.admission.add(messages.wanted_flow(controller, request))
+            except Rejected as rejection:
+                return messages.rejection(controller.ledger, rejection)
+            return messages.flow(controller.ledger, flow)
 
-        return await self._change(add(), context)
+        return await self._change(add, context)
 
     async def ModifyFlow(self, request: api.ModifyFlowRequest, context: _Context) -> api.Flow:
-        async def modify() -> api.Flow:
-            await self._controller.ready()
-            flow = await self._controller.admission.modify(request.id, parse_rate(request.bandwidth_bps))
-            return messages.flow(self._ledger, flow)
+        async def modify(controller: Controller) -> api.Flow:
+            try:
+                flow = await controller.admission.modify(request.id, parse_rate(request.bandwidth_bps))
+            except Rejected as rejection:
+                return messages.rejection(controller.ledger, rejection)
+            return messages.flow(controller.ledger, flow)
 
-        return await self._change(modify(), context)
+        return await self._change(modify, context)
 
     async def RemoveFlow(self, request: api.FlowId, context: _Context) -> api.Flow:
-        async def remove() -> api.Flow:
-            await self._controller.ready()
-            answer = messages.flow(self._ledger, await self._controller.admission.settled(request.id))
-            await self._controller.admission.remove(request.id)
+        async def remove(controller: Controller) -> api.Flow:
+            answer = messages.flow(controller.ledger, await controller.admission.settled(request.id))
+            await controller.admission.remove(request.id)
             answer.state = "removed"
             return answer
 
-        return await self._change(remove(), context)
+        return await self._change(remove, context)
+
+    async def Reoptimise(self, request: api.ReoptimiseRequest, context: _Context) -> api.Moves:
+        async def reoptimise(controller: Controller) -> api.Moves:
+            return messages.moves(await controller.maintenance.reoptimise(request.ids))
+
+        return await self._change(reoptimise, context)
+
+    async def SetLink(self, request: api.SetLinkRequest, context: _Context) -> api.Moves:
+        async def set_link(controller: Controller) -> api.Moves:
+            drained = request.drained if request.HasField("drained") else None
+            factor = request.subscription if request.HasField("subscription") else None
+            return messages.moves(
+                await controller.maintenance.set_link(request.a, request.b, drained, factor)
+            )
+
+        return await self._change(set_link, context)
 
     async def GetFlow(self, request: api.FlowId, context: _Context) -> api.Flow:
-        if request.id not in self._ledger.flows:
+        ledger = (await self._leading(context)).ledger
+        if request.id not in ledger.flows:
             await context.abort(grpc.StatusCode.NOT_FOUND, str(UnknownFlow(request.id)))
-        return messages.flow(self._ledger, self._ledger.flows[request.id])
+        return messages.flow(ledger, ledger.flows[request.id])
 
     async def ListFlows(self, request: api.ListRequest, context: _Context) -> AsyncIterator[api.FlowPage]:
-        flows = self._ledger.flows
-        for page in _pages(list(flows)):
+        ledger = (await self._leading(context)).ledger
+        for page in _pages(list(ledger.flows)):
             yield api.FlowPage(
-                flows=[messages.flow(self._ledger, flows[name]) for name in page if name in flows]
+                flows=[messages.flow(ledger, ledger.flows[key]) for key in page if key in ledger.flows]
             )
 
     async def GetLsp(self, request: api.LspId, context: _Context) -> api.Lsp:
-        if not self._ledger.members.get(request.id):
+        ledger = (await self._leading(context)).ledger
+        if request.id not in ledger.lsps or not ledger.members.get(request.id):
             await context.abort(grpc.StatusCode.NOT_FOUND, f"there is no LSP {request.id}")
-        return messages.lsp(self._ledger, self._ledger.lsps[request.id])
+        return messages.lsp(ledger, ledger.lsps[request.id])
 
     async def ListLsps(self, request: api.ListRequest, context: _Context) -> AsyncIterator[api.LspPage]:
-        ledger = self._ledger
+        ledger = (await self._leading(context)).ledger
         for page in _pages(sorted(ledger.lsps)):
-            lsps = [messages.lsp(ledger, ledger.lsps[lsp]) for lsp in page if ledger.members.get(lsp)]
-            yield api.LspPage(lsps=lsps)
+            yield api.LspPage(
+                lsps=[messages.lsp(ledger, ledger.lsps[lsp]) for lsp in page if ledger.members.get(lsp)]
+            )
 
     async def ListLinks(self, request: api.ListRequest, context: _Context) -> AsyncIterator[api.LinkPage]:
-        for page in _pages(messages.links(self._ledger)):
+        for page in _pages(messages.links((await self._leading(context)).ledger)):
             yield api.LinkPage(links=page)
 
     async def GetStatus(self, request: api.StatusRequest, context: _Context) -> api.Status:
-        return messages.status(self._controller)
+        controller = self._leader()
+        return messages.status(controller) if controller else api.Status(role="standby")
 
     async def Audit(self, request: api.AuditRequest, context: _Context) -> api.AuditResult:
+        controller = await self._leading(context)
         try:
-            await self._controller.ready()
+            await controller.ready()
         except PathloomError as error:
             return api.AuditResult(problems=[str(error)])
-        problems = await audit(self._controller)
+        problems = await audit(controller)
         rest = [f"and {len(problems) - _PAGE} more problems"] if len(problems) > _PAGE else []
         return api.AuditResult(problems=problems[:_PAGE] + rest)
 
-    async def _change(self, work: Coroutine[Any, Any, api.Flow], context: _Context) -> api.Flow:
+    async def _leading(self, context: _Context) -> Controller:
+        controller = self._leader()
+        if controller is None:
+            await context.abort(grpc.StatusCode.UNAVAILABLE, "standby")
+        assert controller is not None
+        return controller
+
+    async def _change(self, work: Callable[[Controller], Awaitable[_Item]], context: _Context) -> _Item:
+        controller = await self._leading(context)
+
+        async def when_ready() -> _Item:
+            await controller.ready()
+            return await work(controller)
+
         try:
-            return await asyncio.shield(self._controller.tasks.start(work))
-        except Rejected as rejection:
-            answer = messages.flow(self._ledger, rejection.flow)
-            answer.admitted, answer.reason = False, str(rejection)
-            if rejection.decision.available_bps is not None:
-                answer.available_bps = rejection.decision.available_bps
-            return answer
+            return await asyncio.shield(controller.tasks.start(when_ready()))
         except PathloomError as error:
             code = (
                 grpc.StatusCode.INVALID_ARGUMENT if isinstance(error, InputError) else grpc.StatusCode.ABORTED

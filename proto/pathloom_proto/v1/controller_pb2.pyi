@@ -35,6 +35,11 @@ class AddFlowRequest(_message.Message):
     SOURCE_PORT_FIELD_NUMBER: _builtins.int
     PORT_FIELD_NUMBER: _builtins.int
     CONSTRAINTS_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    PROTECT_FIELD_NUMBER: _builtins.int
+    DURATION_S_FIELD_NUMBER: _builtins.int
+    BIDIRECTIONAL_FIELD_NUMBER: _builtins.int
+    BURST_BYTES_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """required; the same request again returns the same flow"""
     source: _builtins.str
@@ -49,6 +54,14 @@ class AddFlowRequest(_message.Message):
     source_port: _builtins.int
     """0 matches any"""
     port: _builtins.int
+    priority: _builtins.int
+    """0, the most important, to 7, the default"""
+    protect: _builtins.bool
+    duration_s: _builtins.float
+    bidirectional: _builtins.bool
+    """the way back is a second flow, whose id ends in ".reverse" """
+    burst_bytes: _builtins.int
+    """by default 100 ms of the rate, and at least two packets"""
     @_builtins.property
     def constraints(self) -> Global___Constraints: ...
     def __init__(
@@ -65,23 +78,40 @@ class AddFlowRequest(_message.Message):
         source_port: _builtins.int = ...,
         port: _builtins.int = ...,
         constraints: Global___Constraints | None = ...,
+        priority: _builtins.int | None = ...,
+        protect: _builtins.bool = ...,
+        duration_s: _builtins.float | None = ...,
+        bidirectional: _builtins.bool = ...,
+        burst_bytes: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "constraints", b"constraints", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_burst_bytes", b"_burst_bytes", "_duration_s", b"_duration_s", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_priority", b"_priority", "burst_bytes", b"burst_bytes", "constraints", b"constraints", "duration_s", b"duration_s", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "priority", b"priority"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "bandwidth_bps", b"bandwidth_bps", "constraints", b"constraints", "id", b"id", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "port", b"port", "protocol", b"protocol", "source", b"source", "source_port", b"source_port", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_burst_bytes", b"_burst_bytes", "_duration_s", b"_duration_s", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_priority", b"_priority", "bandwidth_bps", b"bandwidth_bps", "bidirectional", b"bidirectional", "burst_bytes", b"burst_bytes", "constraints", b"constraints", "duration_s", b"duration_s", "id", b"id", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "port", b"port", "priority", b"priority", "protect", b"protect", "protocol", b"protocol", "source", b"source", "source_port", b"source_port", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__burst_bytes: _TypeAlias = _typing.Literal["burst_bytes"]  # noqa: Y015
+    _WhichOneofArgType__burst_bytes: _TypeAlias = _typing.Literal["_burst_bytes", b"_burst_bytes"]  # noqa: Y015
+    _WhichOneofReturnType__duration_s: _TypeAlias = _typing.Literal["duration_s"]  # noqa: Y015
+    _WhichOneofArgType__duration_s: _TypeAlias = _typing.Literal["_duration_s", b"_duration_s"]  # noqa: Y015
     _WhichOneofReturnType__max_delay_ms: _TypeAlias = _typing.Literal["max_delay_ms"]  # noqa: Y015
     _WhichOneofArgType__max_delay_ms: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms"]  # noqa: Y015
     _WhichOneofReturnType__max_jitter_ms: _TypeAlias = _typing.Literal["max_jitter_ms"]  # noqa: Y015
     _WhichOneofArgType__max_jitter_ms: _TypeAlias = _typing.Literal["_max_jitter_ms", b"_max_jitter_ms"]  # noqa: Y015
     _WhichOneofReturnType__max_loss: _TypeAlias = _typing.Literal["max_loss"]  # noqa: Y015
     _WhichOneofArgType__max_loss: _TypeAlias = _typing.Literal["_max_loss", b"_max_loss"]  # noqa: Y015
+    _WhichOneofReturnType__priority: _TypeAlias = _typing.Literal["priority"]  # noqa: Y015
+    _WhichOneofArgType__priority: _TypeAlias = _typing.Literal["_priority", b"_priority"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__burst_bytes) -> _WhichOneofReturnType__burst_bytes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__duration_s) -> _WhichOneofReturnType__duration_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_delay_ms) -> _WhichOneofReturnType__max_delay_ms | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_jitter_ms) -> _WhichOneofReturnType__max_jitter_ms | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_loss) -> _WhichOneofReturnType__max_loss | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__priority) -> _WhichOneofReturnType__priority | None: ...
 
 Global___AddFlowRequest: _TypeAlias = AddFlowRequest  # noqa: Y015
 
@@ -192,6 +222,15 @@ class Flow(_message.Message):
     MAX_LOSS_FIELD_NUMBER: _builtins.int
     AVAILABLE_BPS_FIELD_NUMBER: _builtins.int
     CONSTRAINTS_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    PROTECT_FIELD_NUMBER: _builtins.int
+    PROTECTED_FIELD_NUMBER: _builtins.int
+    BACKUP_PATH_FIELD_NUMBER: _builtins.int
+    BACKUP_LINKS_FIELD_NUMBER: _builtins.int
+    EXPIRES_AT_FIELD_NUMBER: _builtins.int
+    REVERSE_FIELD_NUMBER: _builtins.int
+    BURST_BYTES_FIELD_NUMBER: _builtins.int
+    DISPLACED_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     admitted: _builtins.bool
     reason: _builtins.str
@@ -213,12 +252,30 @@ class Flow(_message.Message):
     max_loss: _builtins.float
     available_bps: _builtins.int
     """with a rejection: the most that would fit"""
+    priority: _builtins.int
+    protect: _builtins.bool
+    """it asked for a backup"""
+    protected: _builtins.bool
+    """it has one now"""
+    expires_at: _builtins.float
+    """seconds since 1970"""
+    reverse: _builtins.str
+    """the other direction of a bidirectional flow"""
+    burst_bytes: _builtins.int
     @_builtins.property
     def path(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def constraints(self) -> Global___Constraints: ...
+    @_builtins.property
+    def backup_path(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def backup_links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def displaced(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """in the answer to a change: the flows that made room for it"""
+
     def __init__(
         self,
         *,
@@ -242,13 +299,24 @@ class Flow(_message.Message):
         max_loss: _builtins.float | None = ...,
         available_bps: _builtins.int | None = ...,
         constraints: Global___Constraints | None = ...,
+        priority: _builtins.int = ...,
+        protect: _builtins.bool = ...,
+        protected: _builtins.bool = ...,
+        backup_path: _abc.Iterable[_builtins.str] | None = ...,
+        backup_links: _abc.Iterable[_builtins.str] | None = ...,
+        expires_at: _builtins.float | None = ...,
+        reverse: _builtins.str | None = ...,
+        burst_bytes: _builtins.int = ...,
+        displaced: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps", "_lsp", b"_lsp", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "_source_port", b"_source_port", "available_bps", b"available_bps", "constraints", b"constraints", "lsp", b"lsp", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "port", b"port", "protocol", b"protocol", "reason", b"reason", "source_port", b"source_port"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps", "_expires_at", b"_expires_at", "_lsp", b"_lsp", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "_reverse", b"_reverse", "_source_port", b"_source_port", "available_bps", b"available_bps", "constraints", b"constraints", "expires_at", b"expires_at", "lsp", b"lsp", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "port", b"port", "protocol", b"protocol", "reason", b"reason", "reverse", b"reverse", "source_port", b"source_port"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps", "_lsp", b"_lsp", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "_source_port", b"_source_port", "admitted", b"admitted", "available_bps", b"available_bps", "bandwidth_bps", b"bandwidth_bps", "constraints", b"constraints", "id", b"id", "links", b"links", "lsp", b"lsp", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "path", b"path", "port", b"port", "protocol", b"protocol", "reason", b"reason", "source", b"source", "source_port", b"source_port", "source_prefix", b"source_prefix", "state", b"state", "target", b"target", "target_prefix", b"target_prefix"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps", "_expires_at", b"_expires_at", "_lsp", b"_lsp", "_max_delay_ms", b"_max_delay_ms", "_max_jitter_ms", b"_max_jitter_ms", "_max_loss", b"_max_loss", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "_reverse", b"_reverse", "_source_port", b"_source_port", "admitted", b"admitted", "available_bps", b"available_bps", "backup_links", b"backup_links", "backup_path", b"backup_path", "bandwidth_bps", b"bandwidth_bps", "burst_bytes", b"burst_bytes", "constraints", b"constraints", "displaced", b"displaced", "expires_at", b"expires_at", "id", b"id", "links", b"links", "lsp", b"lsp", "max_delay_ms", b"max_delay_ms", "max_jitter_ms", b"max_jitter_ms", "max_loss", b"max_loss", "path", b"path", "port", b"port", "priority", b"priority", "protect", b"protect", "protected", b"protected", "protocol", b"protocol", "reason", b"reason", "reverse", b"reverse", "source", b"source", "source_port", b"source_port", "source_prefix", b"source_prefix", "state", b"state", "target", b"target", "target_prefix", b"target_prefix"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__available_bps: _TypeAlias = _typing.Literal["available_bps"]  # noqa: Y015
     _WhichOneofArgType__available_bps: _TypeAlias = _typing.Literal["_available_bps", b"_available_bps"]  # noqa: Y015
+    _WhichOneofReturnType__expires_at: _TypeAlias = _typing.Literal["expires_at"]  # noqa: Y015
+    _WhichOneofArgType__expires_at: _TypeAlias = _typing.Literal["_expires_at", b"_expires_at"]  # noqa: Y015
     _WhichOneofReturnType__lsp: _TypeAlias = _typing.Literal["lsp"]  # noqa: Y015
     _WhichOneofArgType__lsp: _TypeAlias = _typing.Literal["_lsp", b"_lsp"]  # noqa: Y015
     _WhichOneofReturnType__max_delay_ms: _TypeAlias = _typing.Literal["max_delay_ms"]  # noqa: Y015
@@ -263,10 +331,14 @@ class Flow(_message.Message):
     _WhichOneofArgType__protocol: _TypeAlias = _typing.Literal["_protocol", b"_protocol"]  # noqa: Y015
     _WhichOneofReturnType__reason: _TypeAlias = _typing.Literal["reason"]  # noqa: Y015
     _WhichOneofArgType__reason: _TypeAlias = _typing.Literal["_reason", b"_reason"]  # noqa: Y015
+    _WhichOneofReturnType__reverse: _TypeAlias = _typing.Literal["reverse"]  # noqa: Y015
+    _WhichOneofArgType__reverse: _TypeAlias = _typing.Literal["_reverse", b"_reverse"]  # noqa: Y015
     _WhichOneofReturnType__source_port: _TypeAlias = _typing.Literal["source_port"]  # noqa: Y015
     _WhichOneofArgType__source_port: _TypeAlias = _typing.Literal["_source_port", b"_source_port"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__available_bps) -> _WhichOneofReturnType__available_bps | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__expires_at) -> _WhichOneofReturnType__expires_at | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lsp) -> _WhichOneofReturnType__lsp | None: ...
     @_typing.overload
@@ -282,9 +354,124 @@ class Flow(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__reason) -> _WhichOneofReturnType__reason | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reverse) -> _WhichOneofReturnType__reverse | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__source_port) -> _WhichOneofReturnType__source_port | None: ...
 
 Global___Flow: _TypeAlias = Flow  # noqa: Y015
+
+@_typing.final
+class ReoptimiseRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """none means all"""
+
+    def __init__(
+        self,
+        *,
+        ids: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReoptimiseRequest: _TypeAlias = ReoptimiseRequest  # noqa: Y015
+
+@_typing.final
+class SetLinkRequest(_message.Message):
+    """Every link between two routers, both ways; or with no `b`, the one link whose id is `a`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    A_FIELD_NUMBER: _builtins.int
+    B_FIELD_NUMBER: _builtins.int
+    DRAINED_FIELD_NUMBER: _builtins.int
+    SUBSCRIPTION_FIELD_NUMBER: _builtins.int
+    a: _builtins.str
+    b: _builtins.str
+    drained: _builtins.bool
+    subscription: _builtins.float
+    def __init__(
+        self,
+        *,
+        a: _builtins.str = ...,
+        b: _builtins.str = ...,
+        drained: _builtins.bool | None = ...,
+        subscription: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_drained", b"_drained", "_subscription", b"_subscription", "drained", b"drained", "subscription", b"subscription"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drained", b"_drained", "_subscription", b"_subscription", "a", b"a", "b", b"b", "drained", b"drained", "subscription", b"subscription"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__drained: _TypeAlias = _typing.Literal["drained"]  # noqa: Y015
+    _WhichOneofArgType__drained: _TypeAlias = _typing.Literal["_drained", b"_drained"]  # noqa: Y015
+    _WhichOneofReturnType__subscription: _TypeAlias = _typing.Literal["subscription"]  # noqa: Y015
+    _WhichOneofArgType__subscription: _TypeAlias = _typing.Literal["_subscription", b"_subscription"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__drained) -> _WhichOneofReturnType__drained | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__subscription) -> _WhichOneofReturnType__subscription | None: ...
+
+Global___SetLinkRequest: _TypeAlias = SetLinkRequest  # noqa: Y015
+
+@_typing.final
+class Moves(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class StayedEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    LINKS_FIELD_NUMBER: _builtins.int
+    MOVED_FIELD_NUMBER: _builtins.int
+    STAYED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """those that were set"""
+
+    @_builtins.property
+    def moved(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """flows"""
+
+    @_builtins.property
+    def stayed(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """flows that should have moved, each with the reason why not"""
+
+    def __init__(
+        self,
+        *,
+        links: _abc.Iterable[_builtins.str] | None = ...,
+        moved: _abc.Iterable[_builtins.str] | None = ...,
+        stayed: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["links", b"links", "moved", b"moved", "stayed", b"stayed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Moves: _TypeAlias = Moves  # noqa: Y015
 
 @_typing.final
 class ListRequest(_message.Message):
@@ -350,6 +537,9 @@ class Lsp(_message.Message):
     LABELS_FIELD_NUMBER: _builtins.int
     FLOWS_FIELD_NUMBER: _builtins.int
     BANDWIDTH_BPS_FIELD_NUMBER: _builtins.int
+    BACKUP_PATH_FIELD_NUMBER: _builtins.int
+    BACKUP_LINKS_FIELD_NUMBER: _builtins.int
+    BACKUP_LABELS_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     flows: _builtins.int
     bandwidth_bps: _builtins.int
@@ -361,6 +551,12 @@ class Lsp(_message.Message):
     def labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """the label on the wire of each link"""
 
+    @_builtins.property
+    def backup_path(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def backup_links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def backup_labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     def __init__(
         self,
         *,
@@ -370,10 +566,13 @@ class Lsp(_message.Message):
         labels: _abc.Iterable[_builtins.int] | None = ...,
         flows: _builtins.int = ...,
         bandwidth_bps: _builtins.int = ...,
+        backup_path: _abc.Iterable[_builtins.str] | None = ...,
+        backup_links: _abc.Iterable[_builtins.str] | None = ...,
+        backup_labels: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth_bps", b"bandwidth_bps", "flows", b"flows", "id", b"id", "labels", b"labels", "links", b"links", "path", b"path"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backup_labels", b"backup_labels", "backup_links", b"backup_links", "backup_path", b"backup_path", "bandwidth_bps", b"bandwidth_bps", "flows", b"flows", "id", b"id", "labels", b"labels", "links", b"links", "path", b"path"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -412,6 +611,9 @@ class Link(_message.Message):
     UP_FIELD_NUMBER: _builtins.int
     DELAY_MS_FIELD_NUMBER: _builtins.int
     INTERFACE_FIELD_NUMBER: _builtins.int
+    DRAINED_FIELD_NUMBER: _builtins.int
+    SUBSCRIPTION_FIELD_NUMBER: _builtins.int
+    BOOKABLE_BPS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     source: _builtins.str
     target: _builtins.str
@@ -422,6 +624,10 @@ class Link(_message.Message):
     delay_ms: _builtins.float
     interface: _builtins.str
     """at the source"""
+    drained: _builtins.bool
+    subscription: _builtins.float
+    bookable_bps: _builtins.int
+    """the capacity times the subscription factor"""
     def __init__(
         self,
         *,
@@ -434,10 +640,13 @@ class Link(_message.Message):
         up: _builtins.bool = ...,
         delay_ms: _builtins.float = ...,
         interface: _builtins.str = ...,
+        drained: _builtins.bool = ...,
+        subscription: _builtins.float = ...,
+        bookable_bps: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity_bps", b"capacity_bps", "delay_ms", b"delay_ms", "id", b"id", "interface", b"interface", "reserved_bps", b"reserved_bps", "residual_bps", b"residual_bps", "source", b"source", "target", b"target", "up", b"up"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bookable_bps", b"bookable_bps", "capacity_bps", b"capacity_bps", "delay_ms", b"delay_ms", "drained", b"drained", "id", b"id", "interface", b"interface", "reserved_bps", b"reserved_bps", "residual_bps", b"residual_bps", "source", b"source", "subscription", b"subscription", "target", b"target", "up", b"up"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -521,10 +730,15 @@ class Status(_message.Message):
     LINKS_FIELD_NUMBER: _builtins.int
     LSPS_FIELD_NUMBER: _builtins.int
     FLOWS_FIELD_NUMBER: _builtins.int
+    ROLE_FIELD_NUMBER: _builtins.int
+    EPOCH_FIELD_NUMBER: _builtins.int
     algorithm: _builtins.str
     links: _builtins.int
     lsps: _builtins.int
     flows: _builtins.int
+    role: _builtins.str
+    """"leader"; or "standby", which answers nothing else"""
+    epoch: _builtins.int
     @_builtins.property
     def routers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Router]: ...
     def __init__(
@@ -535,10 +749,12 @@ class Status(_message.Message):
         links: _builtins.int = ...,
         lsps: _builtins.int = ...,
         flows: _builtins.int = ...,
+        role: _builtins.str = ...,
+        epoch: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["algorithm", b"algorithm", "flows", b"flows", "links", b"links", "lsps", b"lsps", "routers", b"routers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["algorithm", b"algorithm", "epoch", b"epoch", "flows", b"flows", "links", b"links", "lsps", b"lsps", "role", b"role", "routers", b"routers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -49,6 +49,16 @@ class ControllerStub:
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.FlowId.SerializeToString,
                 response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Flow.FromString,
                 _registered_method=True)
+        self.Reoptimise = channel.unary_unary(
+                '/pathloom.v1.Controller/Reoptimise',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.ReoptimiseRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Moves.FromString,
+                _registered_method=True)
+        self.SetLink = channel.unary_unary(
+                '/pathloom.v1.Controller/SetLink',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.SetLinkRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Moves.FromString,
+                _registered_method=True)
         self.GetFlow = channel.unary_unary(
                 '/pathloom.v1.Controller/GetFlow',
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.FlowId.SerializeToString,
@@ -105,6 +115,20 @@ class ControllerServicer:
 
     def RemoveFlow(self, request, context):
         """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Reoptimise(self, request, context):
+        """Routes flows afresh, and moves those that get another path, make-before-break.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SetLink(self, request, context):
+        """Drains links or sets their subscription factor. The setting is stored.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -169,6 +193,16 @@ def add_ControllerServicer_to_server(servicer, server):
                     servicer.RemoveFlow,
                     request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.FlowId.FromString,
                     response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Flow.SerializeToString,
+            ),
+            'Reoptimise': grpc.unary_unary_rpc_method_handler(
+                    servicer.Reoptimise,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.ReoptimiseRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Moves.SerializeToString,
+            ),
+            'SetLink': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetLink,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.SetLinkRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Moves.SerializeToString,
             ),
             'GetFlow': grpc.unary_unary_rpc_method_handler(
                     servicer.GetFlow,
@@ -287,6 +321,60 @@ class Controller:
             '/pathloom.v1.Controller/RemoveFlow',
             pathloom__proto_dot_v1_dot_controller__pb2.FlowId.SerializeToString,
             pathloom__proto_dot_v1_dot_controller__pb2.Flow.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Reoptimise(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/Reoptimise',
+            pathloom__proto_dot_v1_dot_controller__pb2.ReoptimiseRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Moves.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetLink(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/SetLink',
+            pathloom__proto_dot_v1_dot_controller__pb2.SetLinkRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Moves.FromString,
             options,
             channel_credentials,
             insecure,

@@ -38,6 +38,10 @@ class ControllerStub:
     ModifyFlow: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ModifyFlowRequest, _controller_pb2.Flow]
     """A refusal has `admitted` false, and leaves the flow as it was."""
     RemoveFlow: _grpc.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Flow]
+    Reoptimise: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ReoptimiseRequest, _controller_pb2.Moves]
+    """Routes flows afresh, and moves those that get another path, make-before-break."""
+    SetLink: _grpc.UnaryUnaryMultiCallable[_controller_pb2.SetLinkRequest, _controller_pb2.Moves]
+    """Drains links or sets their subscription factor. The setting is stored."""
     GetFlow: _grpc.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Flow]
     ListFlows: _grpc.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.FlowPage]
     GetLsp: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LspId, _controller_pb2.Lsp]
@@ -55,6 +59,10 @@ class ControllerAsyncStub(ControllerStub):
     ModifyFlow: _aio.UnaryUnaryMultiCallable[_controller_pb2.ModifyFlowRequest, _controller_pb2.Flow]  # type: ignore[assignment]
     """A refusal has `admitted` false, and leaves the flow as it was."""
     RemoveFlow: _aio.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Flow]  # type: ignore[assignment]
+    Reoptimise: _aio.UnaryUnaryMultiCallable[_controller_pb2.ReoptimiseRequest, _controller_pb2.Moves]  # type: ignore[assignment]
+    """Routes flows afresh, and moves those that get another path, make-before-break."""
+    SetLink: _aio.UnaryUnaryMultiCallable[_controller_pb2.SetLinkRequest, _controller_pb2.Moves]  # type: ignore[assignment]
+    """Drains links or sets their subscription factor. The setting is stored."""
     GetFlow: _aio.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Flow]  # type: ignore[assignment]
     ListFlows: _aio.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.FlowPage]  # type: ignore[assignment]
     GetLsp: _aio.UnaryUnaryMultiCallable[_controller_pb2.LspId, _controller_pb2.Lsp]  # type: ignore[assignment]
@@ -87,6 +95,22 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.FlowId,
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.Flow, _abc.Awaitable[_controller_pb2.Flow]]: ...
+
+    @_abc_1.abstractmethod
+    def Reoptimise(
+        self,
+        request: _controller_pb2.ReoptimiseRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Moves, _abc.Awaitable[_controller_pb2.Moves]]:
+        """Routes flows afresh, and moves those that get another path, make-before-break."""
+
+    @_abc_1.abstractmethod
+    def SetLink(
+        self,
+        request: _controller_pb2.SetLinkRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Moves, _abc.Awaitable[_controller_pb2.Moves]]:
+        """Drains links or sets their subscription factor. The setting is stored."""
 
     @_abc_1.abstractmethod
     def GetFlow(

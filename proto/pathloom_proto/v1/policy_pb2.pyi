@@ -27,24 +27,32 @@ class AgentMessage(_message.Message):
     HELLO_FIELD_NUMBER: _builtins.int
     SNAPSHOT_FIELD_NUMBER: _builtins.int
     REPORT_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    OUTRANKED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def hello(self) -> Global___Hello: ...
     @_builtins.property
     def snapshot(self) -> Global___Snapshot: ...
     @_builtins.property
     def report(self) -> Global___Report: ...
+    @_builtins.property
+    def links(self) -> Global___Links: ...
+    @_builtins.property
+    def outranked(self) -> Global___Outranked: ...
     def __init__(
         self,
         *,
         hello: Global___Hello | None = ...,
         snapshot: Global___Snapshot | None = ...,
         report: Global___Report | None = ...,
+        links: Global___Links | None = ...,
+        outranked: Global___Outranked | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["hello", "snapshot", "report"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["hello", "snapshot", "report", "links", "outranked"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -57,6 +65,7 @@ class ControllerMessage(_message.Message):
     SEQUENCE_FIELD_NUMBER: _builtins.int
     DECISION_FIELD_NUMBER: _builtins.int
     SNAPSHOT_REQUEST_FIELD_NUMBER: _builtins.int
+    WELCOME_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """from 1, rising; the answer repeats it"""
     @_builtins.property
@@ -67,18 +76,23 @@ class ControllerMessage(_message.Message):
     def snapshot_request(self) -> Global___SnapshotRequest:
         """answered by a Snapshot"""
 
+    @_builtins.property
+    def welcome(self) -> Global___Welcome:
+        """the first, with sequence 0"""
+
     def __init__(
         self,
         *,
         sequence: _builtins.int = ...,
         decision: Global___Decision | None = ...,
         snapshot_request: Global___SnapshotRequest | None = ...,
+        welcome: Global___Welcome | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "snapshot_request", b"snapshot_request"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "snapshot_request", b"snapshot_request", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "sequence", b"sequence", "snapshot_request", b"snapshot_request"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "sequence", b"sequence", "snapshot_request", b"snapshot_request", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["decision", "snapshot_request"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["decision", "snapshot_request", "welcome"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -106,6 +120,100 @@ class Hello(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Hello: _TypeAlias = Hello  # noqa: Y015
+
+@_typing.final
+class Welcome(_message.Message):
+    """Each controller that takes the lead has a greater epoch than all before it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EPOCH_FIELD_NUMBER: _builtins.int
+    epoch: _builtins.int
+    def __init__(
+        self,
+        *,
+        epoch: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["epoch", b"epoch"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Welcome: _TypeAlias = Welcome  # noqa: Y015
+
+@_typing.final
+class Outranked(_message.Message):
+    """The agent's last word to a controller whose epoch is older than one it has seen."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EPOCH_FIELD_NUMBER: _builtins.int
+    epoch: _builtins.int
+    def __init__(
+        self,
+        *,
+        epoch: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["epoch", b"epoch"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Outranked: _TypeAlias = Outranked  # noqa: Y015
+
+@_typing.final
+class Links(_message.Message):
+    """The state of every Neighbour entry that has been judged. Sent unasked before the first Snapshot,
+    and at once whenever it changes, also in the middle of other work.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UP_FIELD_NUMBER: _builtins.int
+    DOWN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def up(self) -> _containers.RepeatedCompositeFieldContainer[Global___NextHop]: ...
+    @_builtins.property
+    def down(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkFault]: ...
+    def __init__(
+        self,
+        *,
+        up: _abc.Iterable[Global___NextHop] | None = ...,
+        down: _abc.Iterable[Global___LinkFault] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["down", b"down", "up", b"up"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Links: _TypeAlias = Links  # noqa: Y015
+
+@_typing.final
+class LinkFault(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NEXT_HOP_FIELD_NUMBER: _builtins.int
+    CAUSE_FIELD_NUMBER: _builtins.int
+    cause: _builtins.str
+    """"no carrier" or "no answer to probes" """
+    @_builtins.property
+    def next_hop(self) -> Global___NextHop: ...
+    def __init__(
+        self,
+        *,
+        next_hop: Global___NextHop | None = ...,
+        cause: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["next_hop", b"next_hop"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cause", b"cause", "next_hop", b"next_hop"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LinkFault: _TypeAlias = LinkFault  # noqa: Y015
 
 @_typing.final
 class SnapshotRequest(_message.Message):
@@ -249,7 +357,7 @@ Global___Report: _TypeAlias = Report  # noqa: Y015
 
 @_typing.final
 class Entry(_message.Message):
-    """One piece of a router's state. Its key is its kind with that kind's first field."""
+    """One piece of a router's state. Its key is its kind with that kind's first field (see entries.py)."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -257,6 +365,10 @@ class Entry(_message.Message):
     SWAP_FIELD_NUMBER: _builtins.int
     POP_FIELD_NUMBER: _builtins.int
     FILTER_FIELD_NUMBER: _builtins.int
+    QUEUES_FIELD_NUMBER: _builtins.int
+    NEIGHBOUR_FIELD_NUMBER: _builtins.int
+    PROTECTION_FIELD_NUMBER: _builtins.int
+    GUARD_FIELD_NUMBER: _builtins.int
     DAMAGED_FIELD_NUMBER: _builtins.int
     damaged: _builtins.bool
     """In a Snapshot: only part of the entry is there, or it was altered, so only its key is certain."""
@@ -268,6 +380,16 @@ class Entry(_message.Message):
     def pop(self) -> Global___Pop: ...
     @_builtins.property
     def filter(self) -> Global___Filter: ...
+    @_builtins.property
+    def queues(self) -> Global___Queues: ...
+    @_builtins.property
+    def neighbour(self) -> Global___NextHop:
+        """watch this link, by its carrier and by probes; both fields are the key"""
+
+    @_builtins.property
+    def protection(self) -> Global___Protection: ...
+    @_builtins.property
+    def guard(self) -> Global___Guard: ...
     def __init__(
         self,
         *,
@@ -275,13 +397,17 @@ class Entry(_message.Message):
         swap: Global___Swap | None = ...,
         pop: Global___Pop | None = ...,
         filter: Global___Filter | None = ...,
+        queues: Global___Queues | None = ...,
+        neighbour: Global___NextHop | None = ...,
+        protection: Global___Protection | None = ...,
+        guard: Global___Guard | None = ...,
         damaged: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["filter", b"filter", "kind", b"kind", "pop", b"pop", "push", b"push", "swap", b"swap"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["filter", b"filter", "guard", b"guard", "kind", b"kind", "neighbour", b"neighbour", "pop", b"pop", "protection", b"protection", "push", b"push", "queues", b"queues", "swap", b"swap"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["damaged", b"damaged", "filter", b"filter", "kind", b"kind", "pop", b"pop", "push", b"push", "swap", b"swap"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["damaged", b"damaged", "filter", b"filter", "guard", b"guard", "kind", b"kind", "neighbour", b"neighbour", "pop", b"pop", "protection", b"protection", "push", b"push", "queues", b"queues", "swap", b"swap"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["push", "swap", "pop", "filter"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["push", "swap", "pop", "filter", "queues", "neighbour", "protection", "guard"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -398,6 +524,8 @@ class Filter(_message.Message):
     PROTOCOL_FIELD_NUMBER: _builtins.int
     SOURCE_PORT_FIELD_NUMBER: _builtins.int
     DESTINATION_PORT_FIELD_NUMBER: _builtins.int
+    RATE_BPS_FIELD_NUMBER: _builtins.int
+    BURST_BYTES_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     """from 1"""
     lsp: _builtins.int
@@ -410,6 +538,11 @@ class Filter(_message.Message):
     """0 matches any"""
     destination_port: _builtins.int
     """0 matches any"""
+    rate_bps: _builtins.int
+    """A token bucket in IP bytes. What conforms is in the reserved class; the excess stays on the LSP
+    as best effort.
+    """
+    burst_bytes: _builtins.int
     def __init__(
         self,
         *,
@@ -420,11 +553,114 @@ class Filter(_message.Message):
         protocol: _builtins.int = ...,
         source_port: _builtins.int = ...,
         destination_port: _builtins.int = ...,
+        rate_bps: _builtins.int = ...,
+        burst_bytes: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["destination", b"destination", "destination_port", b"destination_port", "id", b"id", "lsp", b"lsp", "protocol", b"protocol", "source", b"source", "source_port", b"source_port"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["burst_bytes", b"burst_bytes", "destination", b"destination", "destination_port", b"destination_port", "id", b"id", "lsp", b"lsp", "protocol", b"protocol", "rate_bps", b"rate_bps", "source", b"source", "source_port", b"source_port"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Filter: _TypeAlias = Filter  # noqa: Y015
+
+@_typing.final
+class Queues(_message.Message):
+    """On a core interface: queue by class, within the link's capacity in IP bytes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INTERFACE_FIELD_NUMBER: _builtins.int
+    CAPACITY_BPS_FIELD_NUMBER: _builtins.int
+    interface: _builtins.str
+    capacity_bps: _builtins.int
+    def __init__(
+        self,
+        *,
+        interface: _builtins.str = ...,
+        capacity_bps: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity_bps", b"capacity_bps", "interface", b"interface"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Queues: _TypeAlias = Queues  # noqa: Y015
+
+@_typing.final
+class Protection(_message.Message):
+    """At the ingress of a protected LSP: the way to take while the path of its Push is broken and this
+    one is not. A Snapshot gives the Push as it was installed, whichever is in use.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LSP_FIELD_NUMBER: _builtins.int
+    OUT_LABEL_FIELD_NUMBER: _builtins.int
+    NEXT_HOP_FIELD_NUMBER: _builtins.int
+    SECRET_FIELD_NUMBER: _builtins.int
+    lsp: _builtins.int
+    out_label: _builtins.int
+    secret: _builtins.bytes
+    """authenticates the notices of the LSP's Guards"""
+    @_builtins.property
+    def next_hop(self) -> Global___NextHop: ...
+    def __init__(
+        self,
+        *,
+        lsp: _builtins.int = ...,
+        out_label: _builtins.int = ...,
+        next_hop: Global___NextHop | None = ...,
+        secret: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["next_hop", b"next_hop"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lsp", b"lsp", "next_hop", b"next_hop", "out_label", b"out_label", "secret", b"secret"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Protection: _TypeAlias = Protection  # noqa: Y015
+
+@_typing.final
+class Guard(_message.Message):
+    """At each later router on either path of a protected LSP: tell the ingress's agent, directly, when
+    one of these links fails or returns.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IN_LABEL_FIELD_NUMBER: _builtins.int
+    INGRESS_FIELD_NUMBER: _builtins.int
+    LSP_FIELD_NUMBER: _builtins.int
+    BACKUP_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    SECRET_FIELD_NUMBER: _builtins.int
+    in_label: _builtins.int
+    ingress: _builtins.str
+    """its router id, at which it can be reached"""
+    lsp: _builtins.int
+    backup: _builtins.bool
+    """which of the two paths this router is on"""
+    secret: _builtins.bytes
+    @_builtins.property
+    def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___NextHop]:
+        """the Neighbours before and after this router on that path"""
+
+    def __init__(
+        self,
+        *,
+        in_label: _builtins.int = ...,
+        ingress: _builtins.str = ...,
+        lsp: _builtins.int = ...,
+        backup: _builtins.bool = ...,
+        links: _abc.Iterable[Global___NextHop] | None = ...,
+        secret: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backup", b"backup", "in_label", b"in_label", "ingress", b"ingress", "links", b"links", "lsp", b"lsp", "secret", b"secret"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Guard: _TypeAlias = Guard  # noqa: Y015

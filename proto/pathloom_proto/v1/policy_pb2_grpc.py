@@ -45,8 +45,9 @@ class PolicyServicer:
     """Missing associated documentation comment in .proto file."""
 
     def Session(self, request_iterator, context):
-        """One stream for an agent's whole connection. The agent sends Hello, then a Snapshot with
-        sequence 0. After that it answers each ControllerMessage, in order.
+        """One stream for an agent's whole connection. The agent sends Hello, and a leading controller
+        answers Welcome; a standby ends the stream with UNAVAILABLE. The agent then sends a Snapshot with
+        sequence 0, or Outranked. After that it answers each ControllerMessage, in order.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

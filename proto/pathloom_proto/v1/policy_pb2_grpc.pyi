@@ -34,16 +34,18 @@ class PolicyStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> PolicyAsyncStub: ...
     Session: _grpc.StreamStreamMultiCallable[_policy_pb2.AgentMessage, _policy_pb2.ControllerMessage]
-    """One stream for an agent's whole connection. The agent sends Hello, then a Snapshot with
-    sequence 0. After that it answers each ControllerMessage, in order.
+    """One stream for an agent's whole connection. The agent sends Hello, and a leading controller
+    answers Welcome; a standby ends the stream with UNAVAILABLE. The agent then sends a Snapshot with
+    sequence 0, or Outranked. After that it answers each ControllerMessage, in order.
     """
 
 @_typing.type_check_only
 class PolicyAsyncStub(PolicyStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Session: _aio.StreamStreamMultiCallable[_policy_pb2.AgentMessage, _policy_pb2.ControllerMessage]  # type: ignore[assignment]
-    """One stream for an agent's whole connection. The agent sends Hello, then a Snapshot with
-    sequence 0. After that it answers each ControllerMessage, in order.
+    """One stream for an agent's whole connection. The agent sends Hello, and a leading controller
+    answers Welcome; a standby ends the stream with UNAVAILABLE. The agent then sends a Snapshot with
+    sequence 0, or Outranked. After that it answers each ControllerMessage, in order.
     """
 
 class PolicyServicer(metaclass=_abc_1.ABCMeta):
@@ -53,8 +55,9 @@ class PolicyServicer(metaclass=_abc_1.ABCMeta):
         request_iterator: _MaybeAsyncIterator[_policy_pb2.AgentMessage],
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_policy_pb2.ControllerMessage], _abc.AsyncIterator[_policy_pb2.ControllerMessage]]:
-        """One stream for an agent's whole connection. The agent sends Hello, then a Snapshot with
-        sequence 0. After that it answers each ControllerMessage, in order.
+        """One stream for an agent's whole connection. The agent sends Hello, and a leading controller
+        answers Welcome; a standby ends the stream with UNAVAILABLE. The agent then sends a Snapshot with
+        sequence 0, or Outranked. After that it answers each ControllerMessage, in order.
         """
 
 def add_PolicyServicer_to_server(servicer: PolicyServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

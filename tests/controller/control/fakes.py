@@ -140,7 +140,7 @@ class World:
             }
         )
         self.store = Store(self.directory.connect)
-        self.controller = Controller(config, self.store, await self.store.load())
+        self.controller = Controller(config, self.store, await self.store.load(), epoch=1)
         self.ledger, self.admission = self.controller.ledger, self.controller.admission
         self.controller.see(self.topology)
         for router in self.routers.values():
