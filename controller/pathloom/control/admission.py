@@ -1,14 +1,16 @@
 """Adding, resizing and removing flows. Each checks and books in one step, and only then does I/O."""
 
 import logging
+import time
 from dataclasses import replace
+from typing import NamedTuple
 
+from pathloom.control.expiry import Expiry
 from pathloom.control.ledger import Ledger, Plan
+from pathloom.control.placement import Placement, Rejected
 from pathloom.control.rollout import Rollout
 from pathloom.errors import InputError, PathloomError
-from pathloom.model.records import FlowRecord
-from pathloom.model.units import format_rate
-from pathloom.routing.decision import Decision, route
+from pathloom.model.records import FlowRecord, Match
 
 log = logging.getLogger(__name__)
 
@@ -18,68 +20,99 @@ class UnknownFlow(InputError):
         super().__init__(f"there is no flow {name!r}")
 
 
-class Rejected(PathloomError):
-    def __init__(self, flow: FlowRecord, decision: Decision) -> None:
-        super().__init__(decision.reason)
-        self.flow, self.decision = flow, decision
+class Granted(NamedTuple):
+    flow: FlowRecord
+    displaced: tuple[str, ...] = ()
 
 
 class Admission:
-    def __init__(self, ledger: Ledger, rollout: Rollout, algorithm: str) -> None:
-        self._ledger, self._rollout, self._algorithm = ledger, rollout, algorithm
+    def __init__(self, ledger: Ledger, rollout: Rollout, placement: Placement) -> None:
+        self._ledger, self._rollout, self._placement = ledger, rollout, placement
+        self.expiry = Expiry(ledger, self._expire)
 
-    async def add(self, flow: FlowRecord) -> FlowRecord:
-        await self._rollout.idle(flow.id)
-        if known := self._ledger.flows.get(flow.id):
-            if replace(known, filter=0, lsp=0) != flow:
+    async def add(self, flow: FlowRecord) -> Granted:
+        ledger = self._ledger
+        await self._rollout.idle(flow.id, flow.reverse)
+        if known := ledger.flows.get(flow.id):
+            if replace(known, filter=0, lsp=0, expires_at=None) != flow:
                 raise InputError(
-                    f"flow {flow.id!r} exists with other settings; modify or remove it, or use another id"
+                    f"flow {flow.id!r} exists with other settings; change that one, or use another id"
                 )
-            return known
-        if other := self._ledger.filters.overlapping(flow):
-            raise InputError(
-                f"the filter overlaps that of flow {other!r}; tell them apart by protocol, port or address"
-            )
-        with self._ledger.draft() as plan:
-            self._route(plan, flow)
-        await self._carry_out(plan, f"flow {flow.id!r} was not added")
-        return plan.after[flow.id]
-
-    async def modify(self, name: str, bandwidth: int) -> FlowRecord:
-        """Resize in place where that fits, and otherwise move, make-before-break."""
-        old = await self.settled(name)
-        if bandwidth == old.bandwidth:
-            return old
-        ledger, flow = self._ledger, replace(old, bandwidth=bandwidth)
+            return Granted(known)
+        if flow.reverse in ledger.flows:
+            raise InputError(f"flow {flow.reverse!r} exists, and the way back would need that id")
+        if flow.duration is not None:
+            flow = replace(flow, expires_at=time.time() + flow.duration)
+        flows = [flow, _reversed(flow)] if flow.reverse else [flow]
+        for each in flows:
+            if other := ledger.filters.overlapping(each):
+                raise InputError(
+                    f"the filter overlaps that of flow {other!r}; tell them apart by protocol, port or address"
+                )
         with ledger.draft() as plan:
-            ledger.lift(plan, old)
-            path = ledger.links(old.lsp)
-            if bandwidth < old.bandwidth or ledger.network.residual[path].min() >= bandwidth:
-                ledger.place(plan, flow, path)
-            else:
-                self._route(plan, flow)
+            for each in flows:
+                self._place(plan, each, asked=flow)
+            self._placement.rehome(plan)
+        await self._carry_out(plan, f"flow {flow.id!r} was not added")
+        self.expiry.watch(flow)
+        return Granted(plan.after[flow.id], tuple(plan.displaced))
+
+    async def modify(self, name: str, bandwidth: int) -> Granted:
+        """Resize in place where that fits, and otherwise move, make-before-break."""
+        flows = await self.settled(name)
+        if bandwidth == flows[0].bandwidth:
+            return Granted(flows[0])
+        with self._ledger.draft() as plan:
+            for old in flows:
+                self._ledger.lift(plan, old)
+            resized = [replace(old, bandwidth=bandwidth) for old in flows]
+            for flow in resized:
+                if bandwidth < flows[0].bandwidth or self._fits_in_place(flow):
+                    self._ledger.keep(plan, flow)
+                else:
+                    self._place(plan, flow, asked=flows[0])
+            self._placement.rehome(plan)
         await self._carry_out(plan, f"flow {name!r} was not resized")
-        return plan.after[name]
+        return Granted(plan.after[name], tuple(plan.displaced))
 
     async def remove(self, name: str) -> None:
-        flow = await self.settled(name)
+        flows = await self.settled(name)
         with self._ledger.draft() as plan:
-            self._ledger.lift(plan, flow)
+            for flow in flows:
+                self._ledger.lift(plan, flow)
         await self._carry_out(plan, f"flow {name!r} was not removed")
         log.info("flow %r removed", name)
 
-    async def settled(self, name: str) -> FlowRecord:
-        await self._rollout.idle(name)
-        if name not in self._ledger.flows:
-            raise UnknownFlow(name)
-        return self._ledger.flows[name]
+    async def settled(self, name: str) -> list[FlowRecord]:
+        """Return a flow, and its way back if it has one, at a moment when no plan is changing either."""
+        while True:
+            await self._rollout.idle(name)
+            if (flow := self._ledger.flows.get(name)) is None:
+                raise UnknownFlow(name)
+            if flow.reverse not in self._ledger.busy:
+                return [flow, self._ledger.flows[flow.reverse]] if flow.reverse else [flow]
+            await self._rollout.idle(flow.reverse)
 
-    def _route(self, plan: Plan, flow: FlowRecord) -> None:
-        decision = route(self._ledger.network, self._ledger.request(flow), self._algorithm)
-        if not decision.admitted:
-            log.info("flow %r rejected: %s", flow.id, decision.reason)
-            raise Rejected(plan.before.get(flow.id, flow), decision)
-        self._ledger.place(plan, flow, decision.indices)
+    async def _expire(self, name: str, expires_at: float) -> None:
+        if (await self.settled(name))[0].expires_at == expires_at:  # else it is a later flow with that id
+            await self.remove(name)
+
+    def _fits_in_place(self, flow: FlowRecord) -> bool:
+        """Only the ingress has to be told, so the agents along the way may be absent."""
+        ledger, hops = self._ledger, self._ledger.hops(flow)
+        if not ledger.health.intact(hops) or not ledger.survey.drained.isdisjoint(hops):
+            return False
+        links = ledger.links(hops)
+        return bool((ledger.network.capacity[links] - ledger.network.reserved[links]).min() >= flow.bandwidth)
+
+    def _place(self, plan: Plan, flow: FlowRecord, asked: FlowRecord) -> None:
+        """A flow that has had to do without its backup can be resized without one."""
+        try:
+            self._placement.place(plan, flow, preempt=True, insist=flow.id not in self._ledger.exposed)
+        except Rejected as rejected:
+            reason = f"{'' if flow.id == asked.id else 'the way back: '}{rejected}"
+            log.info("flow %r rejected: %s", asked.id, reason)
+            raise Rejected(asked, replace(rejected.decision, reason=reason)) from None
 
     async def _carry_out(self, plan: Plan, failure: str) -> None:
         try:
@@ -87,5 +120,18 @@ class Admission:
         except PathloomError as error:
             log.warning("%s: %s", failure, error)
             raise PathloomError(f"{failure}: {error}") from None
-        for flow in plan.after.values():
-            log.info("flow %r has %s on LSP %d", flow.id, format_rate(flow.bandwidth), flow.lsp)
+
+
+def _reversed(flow: FlowRecord) -> FlowRecord:
+    """A link's id names one direction, so the way back keeps only the constraints on routers and colours."""
+    assert flow.reverse
+    packets, wanted = flow.match, flow.constraints
+    return replace(
+        flow,
+        id=flow.reverse,
+        reverse=flow.id,
+        ingress=flow.egress,
+        egress=flow.ingress,
+        match=Match(packets.target, packets.source, packets.protocol, packets.port, packets.source_port),
+        constraints=(wanted and replace(wanted, include_links=(), exclude_links=())) or None,
+    )

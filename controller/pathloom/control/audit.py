@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from pathloom.control import policies
-from pathloom.control.controller import Controller, map_records
+from pathloom.control.controller import Controller
 from pathloom.control.ledger import Ledger
 from pathloom.control.pdp import difference
+from pathloom.control.restore import all_records
 from pathloom.control.waiting import all_of
-from pathloom.directory import entries
-from pathloom.directory.entries import Record
 from pathloom.errors import PathloomError
 from pathloom.model.records import FlowRecord
 from pathloom_proto.entries import Key, key
@@ -41,10 +40,11 @@ async def _look(controller: Controller) -> list[str]:
     await controller.tasks.drain()
     ledger = controller.ledger
     expected: defaultdict[str, dict[Key, bytes]] = defaultdict(dict)
-    lsp_policies = chain.from_iterable(map(policies.of_lsp, ledger.lsps.values()))
-    for router, entry in chain(lsp_policies, map(policies.of_flow, ledger.flows.values())):
+    lsps = chain.from_iterable(map(policies.of_lsp, ledger.lsps.values()))
+    filters = (policies.of_flow(flow) for flow in ledger.flows.values() if flow.lsp)
+    for router, entry in chain(policies.of_map(ledger.survey), lsps, filters):
         expected[router][key(entry)] = entry.SerializeToString()
-    problems = [f"the map may be stale: {controller.blind}"] if controller.blind else []
+    problems = [f"the map may be stale: {controller.watch.blind}"] if controller.watch.blind else []
     problems += _bookings(ledger)
     kernels = (_kernel(controller, router, expected[router]) for router in ledger.names)
     return problems + list(chain.from_iterable(await asyncio.gather(_directory(controller), *kernels)))
@@ -56,7 +56,7 @@ def _bookings(ledger: Ledger) -> Iterator[str]:
     def load(flows: Iterable[FlowRecord]) -> Counter[int]:
         total: Counter[int] = Counter()
         for flow in flows:
-            for link in ledger.links(flow.lsp):
+            for link in ledger.links(ledger.hops(flow)):
                 total.update(dict.fromkeys(network._sharing[link], flow.bandwidth))
         return total
 
@@ -75,9 +75,7 @@ def _bookings(ledger: Ledger) -> Iterator[str]:
 
 
 async def _directory(controller: Controller) -> list[str]:
-    ledger = controller.ledger
-    records: list[Record] = [*ledger.lsps.values(), *ledger.flows.values()]
-    expected = map_records(ledger.survey) | {entries.name(record): record for record in records}
+    expected = all_records(controller.ledger)
     try:
         held = await controller.store.read()
     except PathloomError as error:

@@ -5,12 +5,14 @@ directory are being told, the plan holds on each link the larger of what its flo
 will have after, so either outcome fits and a link that both share is not counted twice.
 """
 
+import secrets
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address
 
+from pathloom.control.health import Health
 from pathloom.control.survey import Survey
 from pathloom.model.filters import Filters
 from pathloom.model.numbers import Numbers
@@ -28,6 +30,8 @@ class Plan:
 
     before: dict[str, FlowRecord] = field(default_factory=dict)
     after: dict[str, FlowRecord] = field(default_factory=dict)
+    displaced: dict[str, str] = field(default_factory=dict)  # flows that make room, and for which flow
+    reasons: dict[str, str] = field(default_factory=dict)  # why flows will have no LSP
 
 
 class Ledger:
@@ -37,19 +41,22 @@ class Ledger:
         self.flows: dict[str, FlowRecord] = {}
         self.lsps: dict[int, LspRecord] = {}
         self.members: defaultdict[int, set[str]] = defaultdict(set)  # the flows on each LSP
+        self.parked: dict[str, str] = {}  # the flows with no LSP, and why
+        self.exposed: set[str] = set()  # the flows that asked for a backup, on an LSP without one
         self.filters = Filters()
         self.busy: dict[str, Plan] = {}
+        self.health = Health()
         self._holds: Counter[int] = Counter()  # flows on each LSP, planned ones too
-        self._by_hops: dict[tuple[Hop, ...], LspRecord] = {}
+        self._by_hops: dict[tuple[tuple[Hop, ...], tuple[Hop, ...]], LspRecord] = {}
+        self._crossing: defaultdict[Hop, set[int]] = defaultdict(set)
         self._lsp_ids = Numbers("LSP ids", range(1, 2**20))
         self._filter_ids = Numbers("filter ids", range(1, 2**31))
         self._labels: dict[str, Numbers] = {}
-        self._closed: Mapping[Hop, str] = {}
         for lsp in sorted(lsps, key=lambda lsp: lsp.id):
             self._open_lsp(lsp)
         for flow in sorted(flows, key=lambda flow: flow.filter):
             self._hold(flow, first=True)
-            self._enter(flow)
+            self._enter(flow, "waiting for a path")
         self.resurvey(survey)
 
     def resurvey(self, survey: Survey) -> None:
@@ -57,28 +64,58 @@ class Ledger:
         self.survey, self.network = survey, Network(survey.topology)
         self.names = {node.router_id or "": node.name for node in survey.topology.nodes}
         self.link_of = {hop: link for link, hop in enumerate(survey.hops)}
-        load = self._load(flow for flow in self.flows.values() if flow.id not in self.busy)
+        load = self.load(flow for flow in self.flows.values() if flow.id not in self.busy)
         for plan in set(self.busy.values()):
-            load += self._load(plan.before.values()) | self._load(plan.after.values())
+            load += self.load(plan.before.values()) | self.load(plan.after.values())
         self._rebook(Counter(), load)
-        self.close(self._closed)
+        self.reassess()
 
-    def close(self, reasons: Mapping[Hop, str]) -> None:
-        """Keep new paths off just these links."""
-        self._closed = reasons
-        self.network._close({self.link_of[hop]: why for hop, why in reasons.items() if hop in self.link_of})
+    def reassess(self) -> None:
+        """Keep new paths off the links that are broken or drained, or whose routers cannot be programmed."""
+        self.health.judge(self.survey)
+        reasons = {}
+        for index, (hop, link) in enumerate(zip(self.survey.hops, self.network.links, strict=True)):
+            if hop in self.health.broken:
+                reasons[index] = f"link {link.id} is down"
+            elif hop in self.survey.drained:
+                reasons[index] = f"link {link.id} is drained"
+            elif absent := [router for router in hop[:2] if router not in self.health.connected]:
+                reasons[index] = f"the agent of {self.names[absent[0]]} is not connected"
+        self.network._close(reasons)
 
     def request(self, flow: FlowRecord) -> Request:
-        source, target = self.names[flow.ingress], self.names[flow.egress]
+        source, target = (self.names.get(router, router) for router in (flow.ingress, flow.egress))
         bounds = flow.max_delay, flow.max_jitter, flow.max_loss
         return Request(source, target, flow.bandwidth, *bounds, constraints=flow.constraints)
 
-    def links(self, lsp: int) -> list[int]:
-        return [self.link_of[hop] for hop in self.lsps[lsp].hops]
+    def links(self, hops: Iterable[Hop]) -> list[int]:
+        return [self.link_of[hop] for hop in hops]
+
+    def hops(self, flow: FlowRecord) -> tuple[Hop, ...]:
+        """All that a flow is booked on, its backup included."""
+        return self.lsps[flow.lsp].all_hops if flow.lsp else ()
+
+    def crossing(self, hops: Iterable[Hop]) -> list[FlowRecord]:
+        """Return the flows that are booked on any of these links."""
+        lsps = set().union(*(self._crossing.get(hop, ()) for hop in hops))
+        return [self.flows[name] for lsp in lsps for name in self.members.get(lsp, ())]
+
+    def working_path(self, flow: FlowRecord) -> tuple[Hop, ...]:
+        """Return the hops that carry a flow now: its primary's, else its backup's, else none."""
+        paths = (self.lsps[flow.lsp].hops, self.lsps[flow.lsp].backup_hops) if flow.lsp else ()
+        return next((hops for hops in paths if self.health.intact(hops)), ())
+
+    def load(self, flows: Iterable[FlowRecord]) -> Counter[int]:
+        """Bit/s by link. Links that share an interface count as the first of them."""
+        load: Counter[int] = Counter()
+        for flow in flows:
+            for link in self.links(self.hops(flow)):
+                load[self.network._sharing[link][0]] += flow.bandwidth
+        return load
 
     @contextmanager
     def draft(self) -> Iterator[Plan]:
-        """Draw up a plan with `lift` and `place`. If the block raises, it is as if it had not run."""
+        """Draw up a plan with the next four methods. If the block raises, it is as if it had not run."""
         plan = Plan()
         try:
             yield plan
@@ -91,56 +128,81 @@ class Ledger:
     def lift(self, plan: Plan, flow: FlowRecord) -> None:
         """Take a flow off the network, so that the rest of the plan sees its bandwidth as free."""
         plan.before[flow.id] = flow
-        self._rebook(self._load([flow]), Counter())
+        self._rebook(self.load([flow]), Counter())
 
-    def place(self, plan: Plan, flow: FlowRecord, path: Sequence[int]) -> FlowRecord:
-        """Book a new or lifted flow on a checked path, sharing the LSP that is already there."""
-        first = flow.id not in plan.before
-        number = self._filter_ids.peek() if first else flow.filter
-        hops = tuple(self.survey.hops[link] for link in path)
-        if hops not in self._by_hops:
-            labels = tuple(self._label_space(hop.neighbour).peek() for hop in hops)
-            self._open_lsp(LspRecord(self._lsp_ids.peek(), hops, labels, self.network.routers(path)))
-        flow = plan.after[flow.id] = replace(flow, filter=number, lsp=self._by_hops[hops].id)
-        self._hold(flow, first)
-        self.network._add(path, flow.bandwidth)
-        return flow
+    def place(self, plan: Plan, flow: FlowRecord, path: Sequence[int], backup: Sequence[int] = ()) -> None:
+        """Book a new or lifted flow on checked paths, sharing the LSP that is already there."""
+        number = flow.filter or self._filter_ids.offer()
+        hops, backup_hops = (tuple(self.survey.hops[link] for link in links) for links in (path, backup))
+        if (hops, backup_hops) not in self._by_hops:
+            labels = tuple(self._label_space(hop.neighbour).offer() for hop in hops + backup_hops)
+            self._open_lsp(
+                LspRecord(
+                    self._lsp_ids.offer(),
+                    hops,
+                    labels[: len(hops)],
+                    self.network.routers(path),
+                    backup_hops,
+                    labels[len(hops) :],
+                    tuple(map(self.survey.reverse.get, hops + backup_hops)) if backup else (),
+                    secrets.token_hex(16) if backup else "",
+                )
+            )
+        self.keep(plan, replace(flow, filter=number, lsp=self._by_hops[hops, backup_hops].id))
+
+    def keep(self, plan: Plan, flow: FlowRecord) -> None:
+        """Book a flow on the LSP that it names."""
+        plan.after[flow.id] = flow
+        self._hold(flow, first=flow.id not in plan.before)
+        self._rebook(Counter(), self.load([flow]))
+
+    def park(self, plan: Plan, flow: FlowRecord, reason: str) -> None:
+        """Leave a lifted flow with no LSP. It keeps its id and its claim to its packets."""
+        if flow.lsp:
+            plan.reasons[flow.id] = reason
+            self.keep(plan, replace(flow, lsp=0))
+        else:
+            del plan.before[flow.id]
+            self.parked[flow.id] = reason
 
     def commit(self, plan: Plan) -> list[LspRecord]:
         """Make a plan's outcome the fact. Return the LSPs that lost their last flow."""
+        reasons = {name: self.parked.pop(name) for name in plan.before if name in self.parked} | plan.reasons
         for flow in plan.before.values():
-            self.members[flow.lsp].remove(flow.id)
+            self.members.get(flow.lsp, set()).discard(flow.id)
+            self.exposed.discard(flow.id)
             if flow.id not in plan.after:
                 del self.flows[flow.id]
         for flow in plan.after.values():
-            self._enter(flow)
+            self._enter(flow, reasons.get(flow.id, ""))
         return self._settle(plan, kept=plan.after, dropped=plan.before)
 
     def abort(self, plan: Plan) -> list[LspRecord]:
         return self._settle(plan, kept=plan.before, dropped=plan.after)
 
     def drop_unused(self, lsps: Iterable[int]) -> list[LspRecord]:
-        unused = [self.lsps.pop(lsp) for lsp in set(lsps) if not self._holds[lsp]]
+        unused = [self.lsps.pop(lsp) for lsp in set(lsps) if lsp and not self._holds[lsp]]
         for lsp in unused:
             del self._holds[lsp.id]
             self.members.pop(lsp.id, None)
-            if self._by_hops.get(lsp.hops) is lsp:
-                del self._by_hops[lsp.hops]
+            if self._by_hops.get((lsp.hops, lsp.backup_hops)) is lsp:
+                del self._by_hops[lsp.hops, lsp.backup_hops]
             self._lsp_ids.free(lsp.id)
-            for hop, label in zip(lsp.hops, lsp.labels, strict=True):
+            for hop, label in zip(lsp.all_hops, lsp.labels + lsp.backup_labels, strict=True):
                 self._labels[hop.neighbour].free(label)
+                self._crossing[hop].discard(lsp.id)
         return unused
 
     def _seal(self, plan: Plan) -> None:
-        after = self._load(plan.after.values())
-        self._rebook(after, after | self._load(plan.before.values()))
+        after = self.load(plan.after.values())
+        self._rebook(after, after | self.load(plan.before.values()))
         self.busy |= dict.fromkeys(plan.before | plan.after, plan)
 
     def _settle(
         self, plan: Plan, kept: dict[str, FlowRecord], dropped: dict[str, FlowRecord]
     ) -> list[LspRecord]:
-        load = self._load(kept.values())
-        self._rebook(load | self._load(dropped.values()), load)
+        load = self.load(kept.values())
+        self._rebook(load | self.load(dropped.values()), load)
         for name in kept | dropped:
             del self.busy[name]
         for flow in dropped.values():
@@ -150,22 +212,19 @@ class Ledger:
                 self._filter_ids.free(flow.filter)
         return self.drop_unused(flow.lsp for flow in dropped.values())
 
-    def _load(self, flows: Iterable[FlowRecord]) -> Counter[int]:
-        """Bit/s by link. Links that share an interface count as the first of them."""
-        load: Counter[int] = Counter()
-        for flow in flows:
-            for link in self.links(flow.lsp):
-                load[self.network._sharing[link][0]] += flow.bandwidth
-        return load
-
     def _rebook(self, old: Counter[int], new: Counter[int]) -> None:
         for link in old.keys() | new.keys():
             if change := new[link] - old[link]:
                 self.network._add((link,), change)
 
-    def _enter(self, flow: FlowRecord) -> None:
+    def _enter(self, flow: FlowRecord, reason: str) -> None:
         self.flows[flow.id] = flow
+        if not flow.lsp:
+            self.parked[flow.id] = reason
+            return
         self.members[flow.lsp].add(flow.id)
+        if flow.protect and not self.lsps[flow.lsp].backup_hops:
+            self.exposed.add(flow.id)
 
     def _hold(self, flow: FlowRecord, first: bool) -> None:
         self._holds[flow.lsp] += 1
@@ -174,10 +233,11 @@ class Ledger:
             self._filter_ids.claim(flow.filter)
 
     def _open_lsp(self, lsp: LspRecord) -> None:
-        self.lsps[lsp.id] = self._by_hops[lsp.hops] = lsp
+        self.lsps[lsp.id] = self._by_hops[lsp.hops, lsp.backup_hops] = lsp
         self._lsp_ids.claim(lsp.id)
-        for hop, label in zip(lsp.hops, lsp.labels, strict=True):
+        for hop, label in zip(lsp.all_hops, lsp.labels + lsp.backup_labels, strict=True):
             self._label_space(hop.neighbour).claim(label)
+            self._crossing[hop].add(lsp.id)
 
     def _label_space(self, router: str) -> Numbers:
         if router not in self._labels:

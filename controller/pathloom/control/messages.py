@@ -1,16 +1,21 @@
 """The API's messages, from and to the ledger's records."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 
-from pathloom.control.admission import Rejected
+from pathloom.control.admission import Granted
 from pathloom.control.controller import Controller
 from pathloom.control.ledger import Ledger
+from pathloom.control.maintenance import Moves
+from pathloom.control.placement import Rejected
 from pathloom.errors import InputError
 from pathloom.model.names import check_name, unknown
-from pathloom.model.records import PROTOCOLS, FlowRecord, LspRecord, Match
+from pathloom.model.records import LOWEST_PRIORITY, PACKET_BYTES, PROTOCOLS, FlowRecord, Hop, LspRecord, Match
 from pathloom.model.request import Constraints, Request
 from pathloom_proto.v1 import controller_pb2 as api
 
+_MAX_BURST = 10**9
+_MAX_DURATION = 100 * 365 * 86400
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 
 
@@ -26,6 +31,16 @@ def wanted_flow(controller: Controller, message: api.AddFlowRequest) -> FlowReco
     protocol = message.protocol.lower() or ("udp" if port else "")
     if protocol and protocol not in PROTOCOLS:
         raise unknown("protocol", message.protocol, PROTOCOLS)
+    priority = message.priority if message.HasField("priority") else LOWEST_PRIORITY
+    if priority > LOWEST_PRIORITY:
+        raise InputError(f"a priority must be from 0 to {LOWEST_PRIORITY}, not {priority}")
+    if message.HasField("duration_s") and not 0 < message.duration_s <= _MAX_DURATION:
+        raise InputError(f"a duration must be above 0 s and at most 100 years, not {message.duration_s:g} s")
+    if message.HasField("burst_bytes") and not PACKET_BYTES <= message.burst_bytes <= _MAX_BURST:
+        raise InputError(f"a burst must be from {PACKET_BYTES} bytes to 1 GB, not {message.burst_bytes}")
+    reverse = f"{message.id}.reverse" if message.bidirectional else None
+    if reverse:
+        check_name(reverse, "the id of a flow's way back")
     request = Request(
         ingress,
         egress,
@@ -43,6 +58,11 @@ def wanted_flow(controller: Controller, message: api.AddFlowRequest) -> FlowReco
         max_delay=request.max_delay,
         max_jitter=request.max_jitter,
         max_loss=request.max_loss,
+        priority=priority,
+        protect=message.protect,
+        duration=message.duration_s or None,
+        reverse=reverse,
+        burst=message.burst_bytes or None,
         constraints=Constraints(**{field.name: names for field, names in message.constraints.ListFields()})
         or None,
     )
@@ -65,15 +85,36 @@ def flow(ledger: Ledger, record: FlowRecord) -> api.Flow:
         max_delay_ms=record.max_delay,
         max_jitter_ms=record.max_jitter,
         max_loss=record.max_loss,
+        priority=record.priority,
+        protect=record.protect,
+        expires_at=record.expires_at if record.filter else None,
+        reverse=record.reverse,
+        burst_bytes=record.burst_bytes,
         constraints=api.Constraints(**asdict(record.constraints)) if record.constraints else None,
     )
     if record.lsp in ledger.lsps:
-        message.lsp = record.lsp
-        _add_route(ledger, record.lsp, message)
-        for hop, link in zip(ledger.lsps[record.lsp].hops, message.links, strict=True):
-            if hop in ledger.survey.missing:
-                message.state, message.reason = "down", f"link {link} is down"
+        lsp, working = ledger.lsps[record.lsp], ledger.working_path(record)
+        message.lsp = lsp.id
+        message.protected = bool(lsp.backup_hops) and ledger.health.intact(lsp.all_hops)
+        hops, backup = lsp.hops, lsp.backup_hops
+        _add_routes(ledger, message, *((backup, hops) if working and working == backup else (hops, backup)))
+        if not working:
+            hop = next(hop for hop in hops if hop in ledger.health.broken)
+            message.state = "down"
+            message.reason = f"link {message.links[hops.index(hop)]} is down: {ledger.health.broken[hop]}"
+    elif record.filter and not record.lsp:
+        message.state, message.reason = "down", ledger.parked.get(record.id, "waiting for a path")
     return message
+
+
+def granted(ledger: Ledger, grant: Granted) -> api.Flow:
+    message = flow(ledger, ledger.flows.get(grant.flow.id, grant.flow))
+    message.displaced.extend(grant.displaced)
+    return message
+
+
+def moves(outcome: Moves) -> api.Moves:
+    return api.Moves(links=outcome.links, moved=outcome.moved, stayed=outcome.stayed)
 
 
 def rejection(ledger: Ledger, rejected: Rejected) -> api.Flow:
@@ -88,7 +129,8 @@ def lsp(ledger: Ledger, record: LspRecord) -> api.Lsp:
     members = ledger.members.get(record.id, ())
     bandwidth = sum(ledger.flows[name].bandwidth for name in members)
     message = api.Lsp(id=record.id, labels=record.labels, flows=len(members), bandwidth_bps=bandwidth)
-    _add_route(ledger, record.id, message)
+    message.backup_labels.extend(record.backup_labels)
+    _add_routes(ledger, message, record.hops, record.backup_hops)
     return message
 
 
@@ -102,7 +144,10 @@ def links(ledger: Ledger) -> list[api.Link]:
             capacity_bps=link.capacity_bps or 0,
             reserved_bps=network.reserved.item(index),
             residual_bps=network.residual.item(index),
-            up=hop not in ledger.survey.missing,
+            up=hop not in ledger.health.broken,
+            drained=hop in ledger.survey.drained,
+            subscription=link.subscription,
+            bookable_bps=network.capacity.item(index),
             delay_ms=link.delay_ms,
             interface=hop.interface,
         )
@@ -125,7 +170,7 @@ def status(controller: Controller) -> api.Status:
     return api.Status(
         algorithm=controller.config.algorithm,
         routers=routers,
-        links=len(ledger.survey.hops) - len(ledger.survey.missing),
+        links=len(ledger.survey.hops) - len(ledger.health.broken),
         lsps=len(ledger.lsps),
         flows=len(ledger.flows),
         role="leader",
@@ -133,7 +178,13 @@ def status(controller: Controller) -> api.Status:
     )
 
 
-def _add_route(ledger: Ledger, lsp: int, message: api.Flow | api.Lsp) -> None:
-    path = ledger.links(lsp)
-    message.path.extend(ledger.network.routers(path))
-    message.links.extend(ledger.network.links[link].id for link in path)
+def _add_routes(
+    ledger: Ledger, message: api.Flow | api.Lsp, hops: Sequence[Hop], backup: Sequence[Hop]
+) -> None:
+    for route, names, ids in (
+        (hops, message.path, message.links),
+        (backup, message.backup_path, message.backup_links),
+    ):
+        if path := ledger.links(route):
+            names.extend(ledger.network.routers(path))
+            ids.extend(ledger.network.links[link].id for link in path)

@@ -14,7 +14,9 @@ from pathloom_proto.v1.policy_pb2 import Entry, Operation
 
 log = logging.getLogger(__name__)
 
-_ORDER = {"label": 0, "push": 1, "filter": 2}  # an entry may refer to those of a lower rank
+# An entry may refer to those of the kinds before its own.
+_KINDS = ("queues", "neighbour", "label", "guard", "push", "protection", "filter")
+_ORDER = {kind: rank for rank, kind in enumerate(_KINDS)}
 
 
 class Pdp:
@@ -24,12 +26,13 @@ class Pdp:
     """
 
     def __init__(
-        self, name: Callable[[str], str], changed: Callable[[], None], repair_seconds: float
+        self, name: Callable[[str], str], changed: Callable[[str], None], repair_seconds: float
     ) -> None:
         self.connected: dict[str, Session] = {}  # agents whose router has been reconciled
         self._sessions: dict[str, Session] = {}
         self._desired: defaultdict[str, dict[Key, bytes]] = defaultdict(dict)  # as bytes, to save memory
         self._deferred: defaultdict[str, list[Policy]] = defaultdict(list)
+        self._closed = False
         self._name, self._changed, self._repair_seconds = name, changed, repair_seconds
 
     def expect(self, policies: Iterable[Policy]) -> None:
@@ -52,8 +55,16 @@ class Pdp:
         """Remove entries that a router may still be sending packets to, once it has been reconciled."""
         self._deferred[router] += policies
 
+    def close(self) -> None:
+        self._closed = True
+        for session in self._sessions.values():
+            session.end("was let go, as this controller is not leading")
+
     async def serve(self, router: str, session: Session) -> None:
         """Keep a router in its desired state for as long as its agent's connection lasts."""
+        if self._closed:
+            session.first_snapshot.cancel()
+            return
         if router in self._sessions:
             self._sessions[router].end("connected anew")
             self._leave(router)
@@ -88,15 +99,15 @@ class Pdp:
             return
         self.connected[router] = session
         log.info("the agent of %s is connected, with the %s driver", self._name(router), session.driver)
-        self._changed()
+        self._changed(router)
         while True:
             await asyncio.sleep(self._repair_seconds)
             await self.reconcile(router, session.snapshot())
 
     def _leave(self, router: str) -> None:
         del self._sessions[router]
-        if self.connected.pop(router, None):
-            self._changed()
+        self.connected.pop(router, None)
+        self._changed(router)
 
     def _send(self, operations: Iterable[tuple[str, Operation]]) -> Awaitable[None]:
         by_router = defaultdict(list)
@@ -128,4 +139,5 @@ def difference(desired: Mapping[Key, bytes], held: Iterable[Entry]) -> list[tupl
 
 
 def _describe(name: Key) -> str:
-    return f"the ingress of LSP {name[1]}" if name[0] == "push" else f"{name[0]} {name[1]}"
+    phrases = {"push": "the ingress of LSP", "protection": "the backup of LSP", "queues": "the queueing on"}
+    return f"{phrases.get(name[0], name[0])} {name[1]}"

@@ -1,22 +1,38 @@
-"""The entries that routers need for an LSP or a flow."""
+"""The entries that routers need for the map, an LSP or a flow."""
 
 from collections.abc import Iterator
 
+from pathloom.control.survey import Survey
 from pathloom.model.records import FlowRecord, Hop, LspRecord
-from pathloom_proto.v1.policy_pb2 import Entry, Filter, NextHop, Pop, Push, Swap
+from pathloom_proto.v1.policy_pb2 import Entry, Filter, Guard, NextHop, Pop, Protection, Push, Queues, Swap
 
 Policy = tuple[str, Entry]  # a router id, and an entry for it
 
 
+def of_map(survey: Survey) -> Iterator[Policy]:
+    capacities = {}
+    for hop, link in zip(survey.hops, survey.topology.links, strict=True):
+        capacities[hop.router, hop.interface] = link.capacity_bps or 0
+        yield hop.router, Entry(neighbour=_next_hop(hop))
+    for (router, interface), capacity in capacities.items():
+        yield router, Entry(queues=Queues(interface=interface, capacity_bps=capacity))
+
+
 def of_lsp(lsp: LspRecord) -> Iterator[Policy]:
     """From the egress back to the ingress."""
-    yield lsp.hops[-1].neighbour, Entry(pop=Pop(in_label=lsp.labels[-1]))
-    for index in range(len(lsp.hops) - 1, 0, -1):
-        hop = lsp.hops[index]
-        swap = Swap(in_label=lsp.labels[index - 1], out_label=lsp.labels[index], next_hop=_next_hop(hop))
-        yield hop.router, Entry(swap=swap)
+    yield from _onward(lsp, backup=False)
     first = lsp.hops[0]
+    if lsp.backup_hops:
+        yield from _onward(lsp, backup=True)
     yield first.router, Entry(push=Push(lsp=lsp.id, out_label=lsp.labels[0], next_hop=_next_hop(first)))
+    if lsp.backup_hops:
+        protection = Protection(
+            lsp=lsp.id,
+            out_label=lsp.backup_labels[0],
+            next_hop=_next_hop(lsp.backup_hops[0]),
+            secret=lsp.secret.encode(),
+        )
+        yield first.router, Entry(protection=protection)
 
 
 def of_flow(flow: FlowRecord) -> Policy:
@@ -29,8 +45,33 @@ def of_flow(flow: FlowRecord) -> Policy:
         protocol=match.protocol,
         source_port=match.source_port,
         destination_port=match.port,
+        rate_bps=flow.bandwidth,
+        burst_bytes=flow.burst_bytes,
     )
     return flow.ingress, Entry(filter=entry)
+
+
+def _onward(lsp: LspRecord, backup: bool) -> Iterator[Policy]:
+    hops, labels = (lsp.backup_hops, lsp.backup_labels) if backup else (lsp.hops, lsp.labels)
+    returns = lsp.returns[len(lsp.hops) :] if backup else lsp.returns
+    for index in reversed(range(len(hops))):
+        router, label = hops[index].neighbour, labels[index]
+        onward = [_next_hop(hop) for hop in hops[index + 1 : index + 2]]
+        if onward:
+            yield router, Entry(swap=Swap(in_label=label, out_label=labels[index + 1], next_hop=onward[0]))
+        else:
+            yield router, Entry(pop=Pop(in_label=label))
+        if lsp.backup_hops:
+            back = returns[index]
+            guard = Guard(
+                in_label=label,
+                ingress=hops[0].router,
+                lsp=lsp.id,
+                backup=backup,
+                links=[_next_hop(back), *onward] if back else onward,
+                secret=lsp.secret.encode(),
+            )
+            yield router, Entry(guard=guard)
 
 
 def _next_hop(hop: Hop) -> NextHop:

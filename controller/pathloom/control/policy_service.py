@@ -43,5 +43,11 @@ class PolicyService(PolicyServicer):
             await context.abort(grpc.StatusCode.UNAVAILABLE, "standby")
             return
         await context.write(wire.ControllerMessage(welcome=wire.Welcome(epoch=controller.epoch)))
-        session = Session(lambda: controller.name(router), first.hello.driver, read, context.write)
+        session = Session(
+            lambda: controller.name(router),
+            first.hello.driver,
+            read,
+            context.write,
+            lambda news: controller.hear(router, news),
+        )
         await controller.pdp.serve(router, session)

@@ -6,7 +6,8 @@ only when nothing refers to it.
 """
 
 import asyncio
-from collections.abc import Awaitable, Mapping
+import logging
+from collections.abc import Awaitable, Callable, Mapping
 
 from pathloom.control import policies
 from pathloom.control.ledger import Ledger, Plan
@@ -15,6 +16,9 @@ from pathloom.control.waiting import Tasks, all_of, best_effort
 from pathloom.directory.store import Store
 from pathloom.errors import PathloomError
 from pathloom.model.records import FlowRecord, LspRecord
+from pathloom.model.units import format_rate
+
+log = logging.getLogger(__name__)
 
 # An LSP that flows have left stays this long on the routers, for the packets still on their way.
 LINGER_SECONDS = 0.3
@@ -25,55 +29,63 @@ _Flows = Mapping[str, FlowRecord]
 
 
 class Rollout:
-    def __init__(self, ledger: Ledger, store: Store, pdp: Pdp, tasks: Tasks) -> None:
+    def __init__(
+        self, ledger: Ledger, store: Store, pdp: Pdp, tasks: Tasks, settled: Callable[[], None]
+    ) -> None:
         self._ledger, self._store, self._pdp, self._tasks = ledger, store, pdp, tasks
         self._standing = set(ledger.lsps)
         self._rising: dict[int, asyncio.Future[None]] = {}
-        self._settled = asyncio.Event()
+        self._settled, self._on_settled = asyncio.Event(), settled
         for lsp in ledger.lsps.values():
             pdp.expect(policies.of_lsp(lsp))
-        pdp.expect(map(policies.of_flow, ledger.flows.values()))
+        pdp.expect(policies.of_flow(flow) for flow in ledger.flows.values() if flow.lsp)
         if unused := ledger.drop_unused(ledger.lsps):
             self._retire(unused, _RESTART_LINGER_SECONDS)
 
-    async def idle(self, flow: str) -> None:
-        """Wait until no plan is changing this flow."""
-        while flow in self._ledger.busy:
+    async def idle(self, *flows: str | None) -> None:
+        """Wait until no plan is changing any of these flows."""
+        while any(flow in self._ledger.busy for flow in flows):
             await self._settled.wait()
 
-    async def carry_out(self, plan: Plan) -> None:
-        """Commit the plan once it is durable and confirmed. On a failure, undo it and raise."""
+    async def carry_out(self, plan: Plan, *, durable: bool = True) -> None:
+        """Commit the plan once it is confirmed and, if need be, durable. On a failure, undo it and raise."""
         before, after = plan.before, plan.after
         stored = steered = False
         try:
-            await all_of(
-                self._raise_lsp(lsp) for lsp in {flow.lsp for flow in after.values()} - self._standing
-            )
-            stored = True
-            await self._record(before, after)
+            lsps = {flow.lsp for flow in after.values() if flow.lsp} - self._standing
+            written = all_of([self._store.put(self._ledger.lsps[lsp] for lsp in lsps - self._rising.keys())])
+            await all_of([*map(self._raise_lsp, lsps), *[written] * durable])
+            stored, written = True, self._record(before, after)
+            if durable:
+                await written
             steered = True
             installed, removed = self._steer(before, after)
             await installed
         except Exception as error:
-            recorded = all_of([self._record(after, before)] if stored else [])
-            await best_effort(recorded, *(self._steer(after, before) if steered else ()))
+            recorded = self._record(after, before) if stored else all_of([])
+            await best_effort(*(self._steer(after, before) if steered else ()), *[recorded] * durable)
             await self._finish(self._ledger.abort(plan), moved=steered and bool(before))
-            if recorded.exception() is not None:
+            if not durable:
+                log.warning("%d flows were not moved: %s", len(after), error)
+            elif recorded.exception() is not None:
                 raise PathloomError(
                     f"{error} (if the controller restarts before the directory is back, the change may stand)"
                 ) from error
             raise
         # A release stands even if its ingress is out of reach: the filter goes when the agent returns.
         await best_effort(removed)
+        for flow in after.values():
+            if flow.lsp:
+                log.info("flow %r has %s on LSP %d", flow.id, format_rate(flow.bandwidth), flow.lsp)
+            elif flow.id in plan.reasons:
+                log.warning("flow %r is down: %s", flow.id, plan.reasons[flow.id])
         await self._finish(self._ledger.commit(plan), moved=bool(after))
 
     def _raise_lsp(self, number: int) -> Awaitable[None]:
         """Flows that share a new LSP share its installation too. A failed one is tried again."""
         if number not in self._rising:
-            lsp = self._ledger.lsps[number]
-            rising = all_of([self._store.put([lsp]), self._pdp.install(policies.of_lsp(lsp))])
-            self._rising[number] = rising
-            rising.add_done_callback(lambda _: self._risen(number))
+            self._rising[number] = all_of([self._pdp.install(policies.of_lsp(self._ledger.lsps[number]))])
+            self._rising[number].add_done_callback(lambda _: self._risen(number))
         return self._rising[number]
 
     def _risen(self, number: int) -> None:
@@ -81,17 +93,22 @@ class Rollout:
         if not rising.cancelled() and rising.exception() is None and number in self._ledger.lsps:
             self._standing.add(number)
 
-    def _record(self, old: _Flows, new: _Flows) -> Awaitable[None]:
+    def _record(self, old: _Flows, new: _Flows) -> asyncio.Future[None]:
+        """New flows come last, after those that make room for them."""
         gone = [flow for flow in old.values() if flow.id not in new]
-        return all_of([self._store.delete(gone), self._store.put(new.values())])
+        changed = sorted(new.values(), key=lambda flow: flow.id not in old)
+        return all_of([self._store.delete(gone), self._store.put(changed)])
 
     def _steer(self, old: _Flows, new: _Flows) -> tuple[Awaitable[None], Awaitable[None]]:
-        removed = self._pdp.remove(policies.of_flow(flow) for flow in old.values() if flow.id not in new)
-        return self._pdp.install(map(policies.of_flow, new.values())), removed
+        placed = {name: flow for name, flow in new.items() if flow.lsp}
+        gone = [flow for name, flow in old.items() if flow.lsp and name not in placed]
+        removed = self._pdp.remove(map(policies.of_flow, gone))
+        return self._pdp.install(map(policies.of_flow, placed.values())), removed
 
     async def _finish(self, unused: list[LspRecord], moved: bool) -> None:
         self._settled.set()
         self._settled = asyncio.Event()
+        self._on_settled()
         if unused:
             retiring = self._retire(unused, LINGER_SECONDS if moved else 0)
             if not moved:
@@ -103,11 +120,12 @@ class Rollout:
 
         async def take_down(lsp: LspRecord) -> None:
             await asyncio.sleep(linger)
-            *onward, push = policies.of_lsp(lsp)
+            ingress, entries = lsp.hops[0].router, list(policies.of_lsp(lsp))[::-1]
+            onward = [policy for policy in entries if policy[0] != ingress]
             try:
-                await self._pdp.remove([push])
+                await self._pdp.remove(policy for policy in entries if policy[0] == ingress)
             except PathloomError:  # the ingress still sends its flows this way, and they should arrive
-                self._pdp.remove_after(push[0], onward)
+                self._pdp.remove_after(ingress, onward)
             else:
                 await best_effort(self._pdp.remove(onward))
 

@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 import grpc
 
 from pathloom.control import messages
-from pathloom.control.admission import Rejected, UnknownFlow
+from pathloom.control.admission import UnknownFlow
 from pathloom.control.audit import audit
 from pathloom.control.controller import Controller
+from pathloom.control.placement import Rejected
 from pathloom.errors import InputError, PathloomError
 from pathloom.model.units import parse_rate
 from pathloom_proto.v1 import controller_pb2 as api
@@ -27,26 +28,26 @@ class Service(ControllerServicer):
     async def AddFlow(self, request: api.AddFlowRequest, context: _Context) -> api.Flow:
         async def add(controller: Controller) -> api.Flow:
             try:
-                flow = await controller.admission.add(messages.wanted_flow(controller, request))
+                grant = await controller.admission.add(messages.wanted_flow(controller, request))
             except Rejected as rejection:
                 return messages.rejection(controller.ledger, rejection)
-            return messages.flow(controller.ledger, flow)
+            return messages.granted(controller.ledger, grant)
 
         return await self._change(add, context)
 
     async def ModifyFlow(self, request: api.ModifyFlowRequest, context: _Context) -> api.Flow:
         async def modify(controller: Controller) -> api.Flow:
             try:
-                flow = await controller.admission.modify(request.id, parse_rate(request.bandwidth_bps))
+                grant = await controller.admission.modify(request.id, parse_rate(request.bandwidth_bps))
             except Rejected as rejection:
                 return messages.rejection(controller.ledger, rejection)
-            return messages.flow(controller.ledger, flow)
+            return messages.granted(controller.ledger, grant)
 
         return await self._change(modify, context)
 
     async def RemoveFlow(self, request: api.FlowId, context: _Context) -> api.Flow:
         async def remove(controller: Controller) -> api.Flow:
-            answer = messages.flow(controller.ledger, await controller.admission.settled(request.id))
+            answer = messages.flow(controller.ledger, (await controller.admission.settled(request.id))[0])
             await controller.admission.remove(request.id)
             answer.state = "removed"
             return answer

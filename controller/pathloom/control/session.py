@@ -26,7 +26,9 @@ class Session:
         driver: str,
         read: Callable[[], Awaitable[wire.AgentMessage | None]],
         write: Callable[[wire.ControllerMessage], Awaitable[None]],
+        hear: Callable[[wire.AgentMessage], None],
     ) -> None:
+        self._hear = hear
         self.driver = driver
         self._name, self._read, self._write = name, read, write
         self._jobs: deque[_Job] = deque()
@@ -78,7 +80,10 @@ class Session:
 
     async def _listen(self) -> None:
         while (message := await self._read()) is not None:
-            await self._inbox.put(message)
+            if message.WhichOneof("kind") not in ("links", "outranked"):
+                await self._inbox.put(message)
+            elif not self._ended.done():
+                self._hear(message)
 
     async def _ask(self) -> None:
         while True:

@@ -1,7 +1,8 @@
 """The controller's map: what discovery sees now, over what it has seen before."""
 
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from ipaddress import IPv4Address
 
 from pathloom.model.records import Hop
@@ -10,11 +11,29 @@ from pathloom.model.topology import Link, Node, Topology
 
 @dataclass(frozen=True)
 class Survey:
-    """`hops` is in the order of the topology's links. `missing` are those that OSPF has lost."""
+    """`hops` is in the order of the topology's links. `missing` are those that OSPF has lost.
+
+    `drained` and `subscriptions` are what operators have set.
+    """
 
     topology: Topology
     hops: tuple[Hop, ...]
     missing: frozenset[Hop] = frozenset()
+    drained: frozenset[Hop] = frozenset()
+    subscriptions: Mapping[Hop, float] = field(default_factory=dict)
+
+    @cached_property
+    def reverse(self) -> dict[Hop, Hop]:
+        """The other direction of each link that has one."""
+        ends = {
+            (hop.router, link.source_address, hop.neighbour, hop.next_hop): hop
+            for hop, link in zip(self.hops, self.topology.links, strict=True)
+        }
+        return {
+            hop: back
+            for (a, at_a, b, at_b), hop in ends.items()
+            if (back := ends.get((b, at_b, a, at_a or "")))
+        }
 
     @classmethod
     def of(cls, nodes: Iterable[Node], links: Iterable[Link], missing: Iterable[Hop] = ()) -> "Survey":
@@ -51,7 +70,11 @@ class Survey:
             replace(link, source=nodes[hop.router].name, target=nodes[hop.neighbour].name)
             for hop, link in links.items()
         )
-        return Survey.of(nodes.values(), named, missing)
+        return replace(
+            Survey.of(nodes.values(), named, missing),
+            drained=self.drained.intersection(links),
+            subscriptions={hop: factor for hop, factor in self.subscriptions.items() if hop in links},
+        )
 
 
 def _by_hop(topology: Topology) -> Iterator[tuple[Hop, Link]]:

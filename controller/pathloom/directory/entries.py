@@ -19,10 +19,12 @@ class LinkRecord:
 
     hop: Hop
     link: Link
+    drained: bool = False
+    overridden: bool = False  # an operator has set its subscription factor, so the config's does not apply
 
     @classmethod
-    def of(cls, hop: Hop, link: Link) -> "LinkRecord":
-        return cls(hop, replace(link, source=hop.router, target=hop.neighbour))
+    def of(cls, hop: Hop, link: Link, drained: bool = False, overridden: bool = False) -> "LinkRecord":
+        return cls(hop, replace(link, source=hop.router, target=hop.neighbour), drained, overridden)
 
 
 Record = Node | LinkRecord | LspRecord | FlowRecord
@@ -61,7 +63,13 @@ def encode(record: Record) -> tuple[str, Attributes]:
             values = {
                 "FilterId": record.filter,
                 "FlowId": record.id,
-                "LspId": record.lsp,
+                "LspId": record.lsp or None,
+                "Priority": record.priority,
+                "Protect": _flag(record.protect),
+                "Duration": record.duration,
+                "ExpiresAt": record.expires_at,
+                "Reverse": record.reverse,
+                "Burst": record.burst,
                 "Ingress": record.ingress,
                 "Egress": record.egress,
                 "Source": packets.source,
@@ -77,8 +85,14 @@ def encode(record: Record) -> tuple[str, Attributes]:
             }
         case LspRecord():
             kind = "Lsp"
-            hops = [f"{label} {' '.join(hop)}" for label, hop in zip(record.labels, record.hops, strict=True)]
-            values = {"LspId": record.id, "Path": _json(record.path), "LabelledHop": _numbered(hops)}
+            values = {
+                "LspId": record.id,
+                "Path": _json(record.path),
+                "LabelledHop": _labelled(record.labels, record.hops),
+                "BackupHop": _labelled(record.backup_labels, record.backup_hops),
+                "ReturnHop": _numbered([" ".join(hop or "-") for hop in record.returns]),
+                "Secret": record.secret or None,
+            }
         case LinkRecord(link=link):
             kind = "Link"
             values = {
@@ -94,6 +108,10 @@ def encode(record: Record) -> tuple[str, Attributes]:
                 "Jitter": link.jitter_ms,
                 "Loss": link.loss,
                 "Colour": list(link.colours),
+                "Risk": list(link.risks),
+                "Subscription": link.subscription,
+                "Overridden": _flag(record.overridden),
+                "Drained": _flag(record.drained),
             }
         case Node():
             kind = "Router"
@@ -127,7 +145,13 @@ def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
         return FlowRecord(
             id=one("FlowId"),
             filter=int(one("FilterId")),
-            lsp=int(one("LspId")),
+            lsp=maybe("LspId", int) or 0,
+            priority=int(one("Priority")),
+            protect=every("Protect") == ["TRUE"],
+            duration=maybe("Duration", float),
+            expires_at=maybe("ExpiresAt", float),
+            reverse=maybe("Reverse", str),
+            burst=maybe("Burst", int),
             ingress=one("Ingress"),
             egress=one("Egress"),
             match=Match(one("Source"), one("Target"), protocol, source_port, port),
@@ -138,9 +162,14 @@ def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
             constraints=maybe("Constraints", lambda text: Constraints(**json.loads(text))),
         )
     if table == "LspTable":
-        steps = [step.split(" ", 1) for step in _in_order(every("LabelledHop"))]
-        hops, labels = tuple(_hop(step[1]) for step in steps), tuple(int(step[0]) for step in steps)
-        return LspRecord(int(one("LspId")), hops, labels, tuple(json.loads(one("Path"))))
+        return LspRecord(
+            int(one("LspId")),
+            *_unlabelled(every("LabelledHop")),
+            tuple(json.loads(one("Path"))),
+            *_unlabelled(every("BackupHop")),
+            tuple(None if text == "-" else _hop(text) for text in _in_order(every("ReturnHop"))),
+            maybe("Secret", str) or "",
+        )
     if table == "Topology":
         hop = _hop(one("Hop"))
         link = Link(
@@ -155,17 +184,32 @@ def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
             area=one("Area"),
             segment=maybe("Segment", str),
             colours=tuple(every("Colour")),
+            risks=tuple(every("Risk")),
+            subscription=maybe("Subscription", float) or 1.0,
             source_interface=hop.interface,
             source_address=one("Address"),
             target_address=hop.next_hop,
         )
-        return LinkRecord(hop, link)
+        return LinkRecord(hop, link, every("Drained") == ["TRUE"], every("Overridden") == ["TRUE"])
     ports = (port.split(" ", 2) for port in _in_order(every("Interface")))
     interfaces = tuple(
         Interface(port, address, None if rate == "-" else int(rate)) for address, rate, port in ports
     )
     stubs = tuple(every("Stub"))
     return Node(one("Name"), edge=bool(stubs), router_id=one("RouterId"), interfaces=interfaces, stubs=stubs)
+
+
+def _flag(value: bool) -> str | None:
+    return "TRUE" if value else None
+
+
+def _labelled(labels: tuple[int, ...], hops: tuple[Hop, ...]) -> list[str]:
+    return _numbered([f"{label} {' '.join(hop)}" for label, hop in zip(labels, hops, strict=True)])
+
+
+def _unlabelled(values: list[str]) -> tuple[tuple[Hop, ...], tuple[int, ...]]:
+    steps = [step.split(" ", 1) for step in _in_order(values)]
+    return tuple(_hop(step[1]) for step in steps), tuple(int(step[0]) for step in steps)
 
 
 def _json(value: object) -> str:

@@ -11,13 +11,14 @@ class Numbers:
         self._next = start % len(span)
         self._used: set[int] = set()
 
-    def peek(self) -> int:
-        """Return the number to claim next."""
+    def offer(self) -> int:
+        """Return the next free number. It is in use only once it is claimed."""
         if len(self._used) >= len(self._span):
             raise PathloomError(f"all {len(self._span)} {self._what} are in use")
         while self._span[self._next] in self._used:
             self._next = (self._next + 1) % len(self._span)
-        return self._span[self._next]
+        number, self._next = self._span[self._next], (self._next + 1) % len(self._span)
+        return number
 
     def claim(self, number: int) -> None:
         self._used.add(number)

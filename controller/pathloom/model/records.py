@@ -3,12 +3,14 @@
 They name routers by router id, so that renaming a router or a link disturbs none of them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pathloom.model.request import Constraints
 
 PROTOCOLS = {"tcp": 6, "udp": 17}
+LOWEST_PRIORITY = 7
+PACKET_BYTES = 1500
 
 
 class Hop(NamedTuple):
@@ -26,6 +28,14 @@ class LspRecord:
     hops: tuple[Hop, ...]
     labels: tuple[int, ...]  # on the wire of each hop, from the label space of its far end
     path: tuple[str, ...]  # the routers' names when it was set up, for people who read the directory
+    backup_hops: tuple[Hop, ...] = ()
+    backup_labels: tuple[int, ...] = ()
+    returns: tuple[Hop | None, ...] = ()  # with a backup: the other direction of each of all its hops
+    secret: str = field(default="", repr=False)  # by which its routers tell the ingress of a failure
+
+    @property
+    def all_hops(self) -> tuple[Hop, ...]:
+        return self.hops + self.backup_hops
 
 
 class Match(NamedTuple):
@@ -49,5 +59,16 @@ class FlowRecord:
     max_jitter: float | None = None
     max_loss: float | None = None
     constraints: Constraints | None = None
+    priority: int = LOWEST_PRIORITY
+    protect: bool = False
+    duration: float | None = None
+    expires_at: float | None = None
+    reverse: str | None = None  # the id of the other direction
+    burst: int | None = None
     filter: int = 0  # the ledger sets this and the LSP when it places the flow
-    lsp: int = 0
+    lsp: int = 0  # 0 while it has no path
+
+    @property
+    def burst_bytes(self) -> int:
+        """By default 100 ms of the rate, and at least two packets."""
+        return self.burst or max(self.bandwidth // 80, 2 * PACKET_BYTES)

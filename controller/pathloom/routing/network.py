@@ -43,7 +43,7 @@ class Network:
         self._tails = [self._index[link.source] for link in self.links]
         self._heads = [self._index[link.target] for link in self.links]
         self._graph = pack(len(self.nodes), self._tails, self._heads)
-        self._capacity = [_bookable(link) for link in self.links]
+        self._capacity = [bookable(link) for link in self.links]
         self._reserved: Ints = np.zeros(len(self.links), np.int64)
         self._residual: Ints = np.array(self._capacity, np.int64)
         self._sharing = _sharing(self.links)
@@ -147,7 +147,7 @@ class Network:
         return costs
 
 
-def _bookable(link: Link) -> int:
+def bookable(link: Link) -> int:
     factor = Fraction(str(link.subscription))  # as written: the float 1.15 is a little less
     return min(max(int((link.capacity_bps or 0) * factor), 1), MAX_RATE_BPS)
 

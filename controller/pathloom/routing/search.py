@@ -11,7 +11,7 @@ from pathloom.errors import InputError
 from pathloom.model.request import Path, Request
 from pathloom.routing.constraints import resolve
 from pathloom.routing.kernel import depth_first, dijkstra, labels
-from pathloom.routing.kernel.graph import BAD_COST, GAVE_UP, Floats
+from pathloom.routing.kernel.graph import BAD_COST, GAVE_UP, Floats, Ints
 
 if TYPE_CHECKING:
     from pathloom.routing.network import Network
@@ -35,13 +35,13 @@ class Search:
 
     __slots__ = ("bandwidth", "bounds", "included", "network", "room", "source", "target")
 
-    def __init__(self, network: "Network", request: Request) -> None:
+    def __init__(self, network: "Network", request: Request, room: Ints | None = None) -> None:
         self.network = network
         self.source, self.target = network._node(request.source), network._node(request.target)
         if self.source == self.target:
             raise InputError(f"the source and the target are both {network.nodes[self.source]!r}")
         self.bandwidth = request.bandwidth
-        self.room = network._residual
+        self.room = network._residual if room is None else room
         self.included: Mapping[str, list[int]] = {}
         if request.constraints is not None:
             allowed, self.included = resolve(network, request.constraints, self.source, self.target)

@@ -3,7 +3,7 @@ import inspect
 
 import pytest
 
-from pathloom.control import rollout
+from pathloom.control import healer, rollout
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -21,3 +21,4 @@ def short_lingering(monkeypatch):
     """Fake packets take no time to arrive."""
     monkeypatch.setattr(rollout, "LINGER_SECONDS", 0.001)
     monkeypatch.setattr(rollout, "_RESTART_LINGER_SECONDS", 0.01)
+    monkeypatch.setattr(healer, "RETRY_SECONDS", 0.01)

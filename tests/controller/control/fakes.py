@@ -1,11 +1,14 @@
 """A real controller on fake routers and a fake directory, with no sockets and no clock to wait for."""
 
 import asyncio
+from collections import Counter
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from functools import partial
 
 from pathloom import Topology, load_topology
 from pathloom.control import messages
+from pathloom.control.audit import audit
 from pathloom.control.config import Config
 from pathloom.control.controller import Controller
 from pathloom.control.session import Session
@@ -30,12 +33,14 @@ def discovered(topology):
         )
         for node in topology.nodes
     ]
-    links = [
-        replace(
-            link, source_interface=f"eth{at}", source_address=f"10.0.{at}.1", target_address=f"10.0.{at}.2"
+    cables, seen, links = {}, Counter(), []
+    for link in topology.links:
+        seen[link.source, link.target] += 1
+        at = cables.setdefault(
+            (frozenset([link.source, link.target]), seen[link.source, link.target]), len(cables)
         )
-        for at, link in enumerate(topology.links)
-    ]
+        near, far = (f"10.0.{at}.{number[end]}" for end in (link.source, link.target))
+        links.append(replace(link, source_interface=f"eth{at}", source_address=near, target_address=far))
     return Topology(nodes, links)
 
 
@@ -76,13 +81,14 @@ class Directory:
 class Router:
     """A kernel and its agent. `refuse` picks entries that fail to install; `paused` holds back answers."""
 
-    def __init__(self, node, applied):
+    def __init__(self, node, applied, cut):
+        self._cut = cut
         self.node, self.kernel, self.refuse, self.session = node, {}, lambda entry: False, None
         self.running, self._applied = asyncio.Event(), applied
         self.running.set()
 
     def connect(self, controller):
-        outbox = asyncio.Queue()
+        outbox = self._outbox = asyncio.Queue()
 
         def snapshot(sequence):
             held = wire.Snapshot(sequence=sequence, entries=self.kernel.values(), last=True)
@@ -101,11 +107,28 @@ class Router:
                 else:
                     self.kernel[key(operation.install)] = operation.install
                 self._applied()
+            if any(operation.install.HasField("neighbour") for operation in message.decision.operations):
+                self.report_links()
             return outbox.put_nowait(wire.AgentMessage(report=report))
 
+        self.report_links()
         snapshot(0)
-        self.session = Session(lambda: self.node.name, "fake", outbox.get, write)
+        self.session = Session(
+            lambda: self.node.name, "fake", outbox.get, write, partial(controller.hear, self.node.router_id)
+        )
         self._serving = asyncio.create_task(controller.pdp.serve(self.node.router_id, self.session))
+
+    def report_links(self):
+        links = wire.Links()
+        for hop in (entry.neighbour for entry in self.kernel.values() if entry.HasField("neighbour")):
+            if hop.interface in self._cut:
+                links.down.add(next_hop=hop, cause="no carrier")
+            else:
+                links.up.append(hop)
+        self._outbox.put_nowait(wire.AgentMessage(links=links))
+
+    def forwarding(self):
+        return {name: entry for name, entry in self.kernel.items() if name[0] not in ("queues", "neighbour")}
 
     async def disconnect(self):
         self.session.end("disconnected")
@@ -117,7 +140,8 @@ class World:
         self.settings = settings
         self.topology = discovered(topology)
         self.directory, self.observers = directory or Directory(), []
-        self.routers = {node.name: Router(node, self._applied) for node in self.topology.nodes}
+        self.cut = set()  # cables, by the interface name that both their ends have
+        self.routers = {node.name: Router(node, self._applied, self.cut) for node in self.topology.nodes}
 
     async def start(self):
         weights = [
@@ -126,6 +150,8 @@ class World:
                 "target": link.target,
                 "interface": link.source_interface,
                 "delay": link.delay_ms,
+                "risks": link.risks,
+                "subscription": link.subscription,
             }
             for link in self.topology.links
         ]
@@ -143,14 +169,56 @@ class World:
         self.controller = Controller(config, self.store, await self.store.load(), epoch=1)
         self.ledger, self.admission = self.controller.ledger, self.controller.admission
         self.controller.see(self.topology)
+        self._running = asyncio.create_task(self.controller.run(self._discover))
         for router in self.routers.values():
             router.connect(self.controller)
         await self.controller.ready()
 
     async def stop(self):
+        """As a crash: nothing more reaches the directory or the routers."""
+        self.directory.away = True
+        for router in self.routers.values():
+            router.session.end("disconnected")
+        self._running.cancel()
         for router in self.routers.values():
             await router.disconnect()
+        await self.controller.tasks.drain()
         self.store.close()
+        self.directory.away = False
+
+    async def _discover(self, start):
+        return Topology(
+            self.topology.nodes,
+            [link for link in self.topology.links if link.source_interface not in self.cut],
+        )
+
+    def set_link(self, link_id, up):
+        link = next(link for link in self.topology.links if link.id == link_id)
+        (self.cut.discard if up else self.cut.add)(link.source_interface)
+        for end in (link.source, link.target):
+            self.routers[end].report_links()
+
+    async def settle(self):
+        """Wait until the controller has heard everything, and has nothing left to do."""
+        async with asyncio.timeout(10):
+            while True:
+                await audit(self.controller)
+                before = dict(self.ledger.flows)
+                self.controller.healer.look()
+                await self.controller.tasks.drain()
+                if (
+                    before == self.ledger.flows
+                    and not self.ledger.busy
+                    and not self.controller.healer._resting
+                ):
+                    return
+
+    def show(self, name):
+        return messages.flow(self.ledger, self.ledger.flows[name])
+
+    def path(self, name):
+        """The routers that the flow's packets pass, by the kernels alone."""
+        return " ".join(self.walk(self.ledger.flows[name]))
 
     async def reconnect(self, name):
         self.routers[name].connect(self.controller)
@@ -158,29 +226,39 @@ class World:
 
     async def add(self, name, source, target, bandwidth, **fields):
         request = api.AddFlowRequest(id=name, source=source, target=target, bandwidth_bps=bandwidth, **fields)
-        return await self.admission.add(messages.wanted_flow(self.controller, request))
+        return (await self.admission.add(messages.wanted_flow(self.controller, request))).flow
 
     def reserved(self):
         return {link.id: link.reserved_bps for link in messages.links(self.ledger) if link.reserved_bps}
 
     def entries(self):
-        return sum(len(router.kernel) for router in self.routers.values())
+        return sum(len(router.forwarding()) for router in self.routers.values())
 
     def walk(self, flow):
         """Where the flow's packets go, by the kernels alone: link ids, then 'dropped' if they are."""
         at = self.ledger.names[flow.ingress]
-        if not (entry := self.routers[at].kernel.get(("filter", flow.filter))):
+        kernel = self.routers[at].kernel
+        if not (entry := kernel.get(("filter", flow.filter))):
             return []
-        trail, entry = [], self.routers[at].kernel.get(("push", entry.filter.lsp))
+        trail = self._follow(at, kernel.get(("push", entry.filter.lsp)))
+        backup = kernel.get(("protection", entry.filter.lsp))
+        return self._follow(at, backup) if backup and "dropped" in trail else trail
+
+    def _follow(self, at, entry):
+        trail = []
         while entry and not entry.HasField("pop"):
-            step = entry.push if entry.HasField("push") else entry.swap
-            link = next(
-                link for link in self.topology.links if link.source_interface == step.next_hop.interface
-            )
-            assert (link.source, link.target_address) == (at, step.next_hop.address)
+            step = getattr(entry, entry.WhichOneof("kind"))
+            port = (at, step.next_hop.interface, step.next_hop.address)
+            [link] = [
+                each
+                for each in self.topology.links
+                if (each.source, each.source_interface, each.target_address) == port
+            ]
             trail.append(link.id)
             at = link.target
-            entry = self.routers[at].kernel.get(("label", step.out_label))
+            entry = link.source_interface not in self.cut and self.routers[at].kernel.get(
+                ("label", step.out_label)
+            )
         return trail if entry else [*trail, "dropped"]
 
     def _applied(self):

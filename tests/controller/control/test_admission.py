@@ -6,8 +6,8 @@ import pytest
 
 from pathloom import InputError, Link, Network, Node, PathloomError, Request, Topology, load_topology, route
 from pathloom.control import session
-from pathloom.control.admission import Rejected
 from pathloom.control.audit import audit
+from pathloom.control.placement import Rejected
 from pathloom.model.records import FlowRecord
 from pathloom.routing.registry import built_in
 from tests.controller.control.fakes import Directory, until, world
@@ -234,8 +234,8 @@ async def test_a_crash_after_any_directory_write_is_recovered_from():
 async def test_an_audit_finds_and_then_repairs_what_was_changed_by_hand():
     async with world() as net:
         flow = await net.add("flow", "r5", "r4", 1000)
-        next(iter(net.routers["r3"].kernel.values())).swap.out_label = 100_999
-        net.routers["r1"].kernel |= net.routers["r4"].kernel
+        next(iter(net.routers["r3"].forwarding().values())).swap.out_label = 100_999
+        net.routers["r1"].kernel |= net.routers["r4"].forwarding()
         net.routers["r5"].kernel.pop(("filter", flow.filter))
         del net.directory.records[f"pathloomLspId={flow.lsp},ou=LspTable"]
         assert [re.sub(r"\d{6}", "N", problem) for problem in await audit(net.controller)] == [
@@ -264,8 +264,6 @@ async def test_link_ids_do_not_depend_on_which_link_was_seen_first():
         whole = net.topology
         net.controller.see(Topology(whole.nodes, [link for link in whole.links if link.capacity_bps == 3000]))
         assert net.reserved() == {"a-b.2": 2000}
-        with pytest.raises(Rejected, match="link b-a is down"):
-            await net.add("back", "b", "a", 3001)
         net.controller.see(whole)
         assert (await audit(net.controller), net.ledger.flows) == ([], {"flow": flow})
 

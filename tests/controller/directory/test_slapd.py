@@ -21,7 +21,17 @@ pytestmark = pytest.mark.skipif(not shutil.which("ldapsearch"), reason="needs sl
 AWKWARD = ' Zürich,ou=x+*)(\\5c  "#<b> '
 HOP = Hop("10.255.0.1", "10.255.0.2", "10.0.0.2", "Gigabit Ethernet 0/1")
 LINK = Link(
-    "a", "b", 10**11, id=AWKWARD, delay_ms=0.1, loss=1e-7, cost=10, segment="lan", colours=("a b", "a  b")
+    "a",
+    "b",
+    10**11,
+    id=AWKWARD,
+    delay_ms=0.1,
+    loss=1e-7,
+    cost=10,
+    segment="lan",
+    risks=("duct",),
+    subscription=1.5,
+    colours=("a b", "a  b"),
 )
 RECORDS = [
     Node(
@@ -35,7 +45,16 @@ RECORDS = [
         HOP,
         replace(LINK, source_interface=HOP.interface, source_address="10.0.0.1", target_address=HOP.next_hop),
     ),
-    LspRecord(7, (HOP,) * 12, tuple(range(100_012, 100_000, -1)), (AWKWARD, "b")),
+    LspRecord(
+        7,
+        (HOP,) * 12,
+        tuple(range(100_012, 100_000, -1)),
+        (AWKWARD, "b"),
+        (HOP,),
+        (100_500,),
+        (HOP, None),
+        "secret",
+    ),
     FlowRecord(
         id=AWKWARD,
         ingress=HOP.router,
@@ -45,6 +64,12 @@ RECORDS = [
         max_delay=2239.69,
         max_loss=0.0,
         constraints=Constraints(exclude_routers=AWKWARD),
+        priority=0,
+        protect=True,
+        duration=2.5,
+        expires_at=1_800_000_000.123456,
+        reverse=AWKWARD,
+        burst=4000,
         filter=3,
         lsp=7,
     ),

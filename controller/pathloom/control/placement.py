@@ -1,0 +1,102 @@
+"""Finds a place in a plan for a flow: a path, a backup if it asks for one, and room if it may take it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from pathloom.control.ledger import Ledger, Plan
+from pathloom.control.preemption import make_room
+from pathloom.errors import PathloomError
+from pathloom.model.records import FlowRecord
+from pathloom.model.units import format_rate
+from pathloom.routing.algorithms.shortest_inverse import inverse_residual
+from pathloom.routing.decision import Decision, route
+from pathloom.routing.protection import backup_for, pairs
+from pathloom.routing.search import Search, SearchLimit
+
+
+class Rejected(PathloomError):
+    def __init__(self, flow: FlowRecord, decision: Decision) -> None:
+        super().__init__(decision.reason)
+        self.flow, self.decision = flow, decision
+
+
+def by_importance(flows: Iterable[FlowRecord]) -> list[FlowRecord]:
+    """Among equals, one that holds an LSP comes before one that is waiting, and then the oldest."""
+    return sorted(flows, key=lambda flow: (flow.priority, not flow.lsp, flow.filter))
+
+
+class Placement:
+    def __init__(self, ledger: Ledger, algorithm: str) -> None:
+        self._ledger, self._algorithm = ledger, algorithm
+
+    def place(self, plan: Plan, flow: FlowRecord, *, preempt: bool = False, insist: bool = True) -> None:
+        """Place a new or lifted flow, or raise. Unless it `insist`s, a flow does without its backup.
+
+        Flows that it displaces are lifted, and wait for `rehome`.
+        """
+        ledger = self._ledger
+        decision = route(ledger.network, ledger.request(flow), self._algorithm)
+        try:
+            if decision.admitted:
+                pair = self._pair(flow, decision.indices) if flow.protect else None
+                if pair or not (flow.protect and insist):
+                    return ledger.place(plan, flow, *(pair or (decision.indices, ())))
+                decision = self._unprotectable(flow)
+            declined = (decision.available_bps or 0) >= flow.bandwidth
+            if preempt and not declined and (room := make_room(ledger, plan, flow, flow.protect and insist)):
+                for victim in room.victims:
+                    ledger.lift(plan, victim)
+                    plan.displaced[victim.id] = flow.id
+                return ledger.place(plan, flow, room.path, room.backup)
+        except SearchLimit:
+            decision = Decision(
+                admitted=False, reason=decision.reason or "the search for a backup reached its limit"
+            )
+        raise Rejected(plan.before.get(flow.id, flow), decision)
+
+    def place_or_park(self, plan: Plan, flow: FlowRecord, cause: str, *, preempt: bool) -> None:
+        try:
+            self.place(plan, flow, preempt=preempt, insist=False)
+        except PathloomError as error:
+            self._ledger.park(plan, flow, f"{cause}{error}")
+
+    def rehome(self, plan: Plan) -> None:
+        """Give the displaced flows what is left."""
+        for flow in by_importance(plan.before[name] for name in plan.displaced):
+            self.place_or_park(
+                plan, flow, f"displaced by flow {plan.displaced[flow.id]!r}, and ", preempt=False
+            )
+
+    def add_backup(self, plan: Plan, flow: FlowRecord, primary: Sequence[int]) -> None:
+        """Protect a lifted flow, on the path that it has if that allows a backup."""
+        try:
+            pair = self._pair(flow, primary)
+        except SearchLimit:
+            pair = None
+        if pair is None:
+            raise PathloomError("there is no room for a backup")
+        self._ledger.place(plan, flow, *pair)
+
+    def _pair(self, flow: FlowRecord, primary: Sequence[int]) -> tuple[Sequence[int], Sequence[int]] | None:
+        network = self._ledger.network
+        search, cost = Search(network, self._ledger.request(flow)), inverse_residual(network)
+        if backup := backup_for(search, primary, cost):
+            return primary, backup
+        return next(pairs(search, cost), None)
+
+    def _unprotectable(self, flow: FlowRecord) -> Decision:
+        network, most = self._ledger.network, 0
+        widths = sorted({width for width in network.residual.tolist() if 0 < width < flow.bandwidth})
+        while widths:
+            middle = len(widths) // 2
+            search = Search(network, self._ledger.request(replace(flow, bandwidth=widths[middle])))
+            if next(pairs(search, network._ones), None):
+                most, widths = widths[middle], widths[middle + 1 :]
+            else:
+                widths = widths[:middle]
+        fits = f"at most {format_rate(most)}" if most else "nothing"
+        reason = (
+            f"a path has room, but no backup that shares no link or risk with it has "
+            f"{format_rate(flow.bandwidth)} free within the bounds; {fits} would fit with protection"
+        )
+        return Decision(admitted=False, reason=reason, available_bps=most)

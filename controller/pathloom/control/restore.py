@@ -1,0 +1,60 @@
+"""From what the directory holds to a ledger, finishing or undoing what a crash cut short."""
+
+import logging
+from collections import Counter
+from dataclasses import replace
+
+from pathloom.control.ledger import Ledger
+from pathloom.control.survey import Survey
+from pathloom.directory import entries
+from pathloom.directory.entries import LinkRecord, Record
+from pathloom.model.records import FlowRecord, LspRecord
+from pathloom.model.topology import Node
+
+log = logging.getLogger(__name__)
+
+
+def restore(stored: list[Record]) -> Ledger:
+    nodes = {record.router_id: record for record in stored if isinstance(record, Node)}
+    links = {r.hop: r for r in stored if isinstance(r, LinkRecord) and nodes.keys() >= set(r.hop[:2])}
+    lsps = {r.id: r for r in stored if isinstance(r, LspRecord) and links.keys() >= set(r.all_hops)}
+    flows = {record.id: record for record in stored if isinstance(record, FlowRecord)}
+    whole = []
+    for flow in flows.values():
+        if flow.lsp and flow.lsp not in lsps:
+            log.warning("the directory has lost LSP %d, so flow %r will be routed afresh", flow.lsp, flow.id)
+            flow = replace(flow, lsp=0)
+        if flow.reverse is None:
+            whole.append(flow)
+        elif back := flows.get(flow.reverse):  # one direction alone was being added or removed
+            whole.append(replace(flow, bandwidth=min(flow.bandwidth, back.bandwidth)))
+    # A crash while two routers swap names leaves both with one; discovery will tell them apart.
+    taken = Counter(node.name for node in nodes.values())
+    nodes = {
+        key: node if taken[node.name] == 1 else replace(node, name=str(key)) for key, node in nodes.items()
+    }
+    named = (
+        replace(r.link, source=nodes[hop.router].name, target=nodes[hop.neighbour].name)
+        for hop, r in links.items()
+    )
+    survey = replace(
+        Survey.of(nodes.values(), named),
+        drained=frozenset(hop for hop, record in links.items() if record.drained),
+        subscriptions={hop: record.link.subscription for hop, record in links.items() if record.overridden},
+    )
+    return Ledger(survey, lsps.values(), whole)
+
+
+def map_records(survey: Survey) -> dict[str, Record]:
+    """The map as the directory holds it, routers first."""
+    links = (
+        LinkRecord.of(hop, link, drained=hop in survey.drained, overridden=hop in survey.subscriptions)
+        for hop, link in zip(survey.hops, survey.topology.links, strict=True)
+    )
+    records: list[Record] = [*survey.topology.nodes, *links]
+    return {entries.name(record): record for record in records}
+
+
+def all_records(ledger: Ledger) -> dict[str, Record]:
+    records: list[Record] = [*ledger.lsps.values(), *ledger.flows.values()]
+    return map_records(ledger.survey) | {entries.name(record): record for record in records}
