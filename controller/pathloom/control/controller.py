@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Mapping
 from dataclasses import replace
 
-from pathloom.control import policies
+from pathloom.control import policies, rollout
 from pathloom.control.admission import Admission
 from pathloom.control.config import Config, LinkWeights
 from pathloom.control.endpoints import Endpoints
@@ -17,7 +17,7 @@ from pathloom.control.placement import Placement
 from pathloom.control.restore import all_records, map_records, restore
 from pathloom.control.rollout import Rollout
 from pathloom.control.survey import Survey
-from pathloom.control.waiting import Tasks, all_of
+from pathloom.control.waiting import Tasks, all_of, best_effort
 from pathloom.control.watch import Discover, Watch
 from pathloom.directory import entries
 from pathloom.directory.entries import Record
@@ -56,6 +56,7 @@ class Controller:
         asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._gathered.set)
         self.endpoints = Endpoints(ledger.survey.topology, config.hosts)
         self._adopt(ledger.survey)
+        self.tasks.start(self._sweep())
 
     def name(self, router: str) -> str:
         return self.ledger.names.get(router, router)
@@ -74,6 +75,7 @@ class Controller:
                 duties.create_task(self.healer.run())
                 duties.create_task(self.admission.expiry.run())
         finally:
+            self._gathered.set()
             self.pdp.close()
 
     def hear(self, router: str, news: AgentMessage) -> None:
@@ -103,6 +105,11 @@ class Controller:
         self._adopt(old.updated(found, forget))
         if self.watch.calm:
             self._warn_of_idle_rules()
+
+    async def _sweep(self) -> None:
+        await self._gathered.wait()
+        await asyncio.sleep(rollout.LINGER_SECONDS)
+        await best_effort(self.pdp.stop_sparing())
 
     def _adopt(self, survey: Survey) -> Awaitable[None]:
         """Use this map, with the config's weights. The answer comes when it is stored."""

@@ -93,7 +93,7 @@ class Healer:
             for flow in flows:
                 self._ledger.lift(plan, flow)
             for flow in flows:
-                self._placement.place_or_park(plan, flow, "", preempt=True)
+                self._placement.place_or_park(plan, flow, preempt=True)
             self._placement.rehome(plan)
         if plan.after:
             self._tasks.start(self._carry_out(plan))

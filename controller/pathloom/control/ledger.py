@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address
+from typing import NamedTuple
 
 from pathloom.control.health import Health
 from pathloom.control.survey import Survey
@@ -24,6 +25,20 @@ from pathloom.routing.network import Network
 LABELS = range(100_000, 1_000_000)
 
 
+class Wait(NamedTuple):
+    """Why a flow has no LSP: what keeps it from one now, and which flow took its place, if one did."""
+
+    obstacle: str = "waiting for a path"
+    displaced_by: str | None = None
+
+    def __str__(self) -> str:
+        return (
+            f"displaced by flow {self.displaced_by!r}, and {self.obstacle}"
+            if self.displaced_by
+            else self.obstacle
+        )
+
+
 @dataclass(eq=False)
 class Plan:
     """Flows by id, as they are and as they will be. One that is in only one of the two comes or goes."""
@@ -31,7 +46,7 @@ class Plan:
     before: dict[str, FlowRecord] = field(default_factory=dict)
     after: dict[str, FlowRecord] = field(default_factory=dict)
     displaced: dict[str, str] = field(default_factory=dict)  # flows that make room, and for which flow
-    reasons: dict[str, str] = field(default_factory=dict)  # why flows will have no LSP
+    reasons: dict[str, Wait] = field(default_factory=dict)  # why flows will have no LSP
 
 
 class Ledger:
@@ -41,7 +56,7 @@ class Ledger:
         self.flows: dict[str, FlowRecord] = {}
         self.lsps: dict[int, LspRecord] = {}
         self.members: defaultdict[int, set[str]] = defaultdict(set)  # the flows on each LSP
-        self.parked: dict[str, str] = {}  # the flows with no LSP, and why
+        self.parked: dict[str, Wait] = {}  # the flows with no LSP, and why
         self.exposed: set[str] = set()  # the flows that asked for a backup, on an LSP without one
         self.filters = Filters()
         self.busy: dict[str, Plan] = {}
@@ -56,7 +71,7 @@ class Ledger:
             self._open_lsp(lsp)
         for flow in sorted(flows, key=lambda flow: flow.filter):
             self._hold(flow, first=True)
-            self._enter(flow, "waiting for a path")
+            self._enter(flow, Wait())
         self.resurvey(survey)
 
     def resurvey(self, survey: Survey) -> None:
@@ -156,14 +171,14 @@ class Ledger:
         self._hold(flow, first=flow.id not in plan.before)
         self._rebook(Counter(), self.load([flow]))
 
-    def park(self, plan: Plan, flow: FlowRecord, reason: str) -> None:
+    def park(self, plan: Plan, flow: FlowRecord, obstacle: str) -> None:
         """Leave a lifted flow with no LSP. It keeps its id and its claim to its packets."""
         if flow.lsp:
-            plan.reasons[flow.id] = reason
+            plan.reasons[flow.id] = Wait(obstacle, plan.displaced.get(flow.id))
             self.keep(plan, replace(flow, lsp=0))
         else:
             del plan.before[flow.id]
-            self.parked[flow.id] = reason
+            self.parked[flow.id] = self.parked[flow.id]._replace(obstacle=obstacle)
 
     def commit(self, plan: Plan) -> list[LspRecord]:
         """Make a plan's outcome the fact. Return the LSPs that lost their last flow."""
@@ -174,13 +189,13 @@ class Ledger:
             if flow.id not in plan.after:
                 del self.flows[flow.id]
         for flow in plan.after.values():
-            self._enter(flow, reasons.get(flow.id, ""))
+            self._enter(flow, reasons.get(flow.id, Wait()))
         return self._settle(plan, kept=plan.after, dropped=plan.before)
 
     def abort(self, plan: Plan) -> list[LspRecord]:
         return self._settle(plan, kept=plan.before, dropped=plan.after)
 
-    def drop_unused(self, lsps: Iterable[int]) -> list[LspRecord]:
+    def _drop_unused(self, lsps: Iterable[int]) -> list[LspRecord]:
         unused = [self.lsps.pop(lsp) for lsp in set(lsps) if lsp and not self._holds[lsp]]
         for lsp in unused:
             del self._holds[lsp.id]
@@ -210,14 +225,14 @@ class Ledger:
             if flow.id not in kept:
                 self.filters.remove(flow)
                 self._filter_ids.free(flow.filter)
-        return self.drop_unused(flow.lsp for flow in dropped.values())
+        return self._drop_unused(flow.lsp for flow in dropped.values())
 
     def _rebook(self, old: Counter[int], new: Counter[int]) -> None:
         for link in old.keys() | new.keys():
             if change := new[link] - old[link]:
                 self.network._add((link,), change)
 
-    def _enter(self, flow: FlowRecord, reason: str) -> None:
+    def _enter(self, flow: FlowRecord, reason: Wait) -> None:
         self.flows[flow.id] = flow
         if not flow.lsp:
             self.parked[flow.id] = reason

@@ -103,7 +103,7 @@ def flow(ledger: Ledger, record: FlowRecord) -> api.Flow:
             message.state = "down"
             message.reason = f"link {message.links[hops.index(hop)]} is down: {ledger.health.broken[hop]}"
     elif record.filter and not record.lsp:
-        message.state, message.reason = "down", ledger.parked.get(record.id, "waiting for a path")
+        message.state, message.reason = "down", str(ledger.parked.get(record.id, ""))
     return message
 
 

@@ -33,6 +33,7 @@ class Pdp:
         self._desired: defaultdict[str, dict[Key, bytes]] = defaultdict(dict)  # as bytes, to save memory
         self._deferred: defaultdict[str, list[Policy]] = defaultdict(list)
         self._closed = False
+        self._spared: list[Policy] | None = []
         self._name, self._changed, self._repair_seconds = name, changed, repair_seconds
 
     def expect(self, policies: Iterable[Policy]) -> None:
@@ -54,6 +55,13 @@ class Pdp:
     def remove_after(self, router: str, policies: Iterable[Policy]) -> None:
         """Remove entries that a router may still be sending packets to, once it has been reconciled."""
         self._deferred[router] += policies
+
+    def stop_sparing(self) -> Awaitable[None]:
+        """After a start, an unknown label may still carry a flow, until its ingress has been reconciled."""
+        spared, self._spared = self._spared or [], None
+        return self.remove(
+            (router, entry) for router, entry in spared if key(entry) not in self._desired[router]
+        )
 
     def close(self) -> None:
         self._closed = True
@@ -82,6 +90,9 @@ class Pdp:
     async def reconcile(self, router: str, snapshot: Awaitable[list[Entry]]) -> None:
         try:
             operations = [operation for operation, _ in difference(self._desired[router], await snapshot)]
+            if self._spared is not None:
+                self._spared += [(router, each.remove) for each in operations if _drops_a_label(each)]
+                operations = [each for each in operations if not _drops_a_label(each)]
             if operations:
                 log.info("%s: setting %d entries right", self._name(router), len(operations))
                 await self._send((router, operation) for operation in operations)
@@ -132,10 +143,16 @@ def difference(desired: Mapping[Key, bytes], held: Iterable[Entry]) -> list[tupl
     ]
     installs.sort(key=lambda install: _ORDER[install[0][0]])
     strays = sorted(actual.keys() - desired.keys(), key=lambda name: -_ORDER[name[0]])
-    return [
+    operations = [
         (Operation(install=entry), f"{_describe(name)} is {'altered' if name in actual else 'missing'}")
         for name, entry in installs
     ] + [(Operation(remove=actual[name]), f"{_describe(name)} should not be there") for name in strays]
+    # A stray filter may match the packets of one that is wanted, so it goes first.
+    return sorted(operations, key=lambda operation: not operation[0].remove.HasField("filter"))
+
+
+def _drops_a_label(operation: Operation) -> bool:
+    return operation.HasField("remove") and key(operation.remove)[0] == "label"
 
 
 def _describe(name: Key) -> str:

@@ -54,18 +54,16 @@ class Placement:
             )
         raise Rejected(plan.before.get(flow.id, flow), decision)
 
-    def place_or_park(self, plan: Plan, flow: FlowRecord, cause: str, *, preempt: bool) -> None:
+    def place_or_park(self, plan: Plan, flow: FlowRecord, *, preempt: bool) -> None:
         try:
             self.place(plan, flow, preempt=preempt, insist=False)
         except PathloomError as error:
-            self._ledger.park(plan, flow, f"{cause}{error}")
+            self._ledger.park(plan, flow, str(error))
 
     def rehome(self, plan: Plan) -> None:
         """Give the displaced flows what is left."""
         for flow in by_importance(plan.before[name] for name in plan.displaced):
-            self.place_or_park(
-                plan, flow, f"displaced by flow {plan.displaced[flow.id]!r}, and ", preempt=False
-            )
+            self.place_or_park(plan, flow, preempt=False)
 
     def add_backup(self, plan: Plan, flow: FlowRecord, primary: Sequence[int]) -> None:
         """Protect a lifted flow, on the path that it has if that allows a backup."""

@@ -42,7 +42,8 @@ def restore(stored: list[Record]) -> Ledger:
         drained=frozenset(hop for hop, record in links.items() if record.drained),
         subscriptions={hop: record.link.subscription for hop, record in links.items() if record.overridden},
     )
-    return Ledger(survey, lsps.values(), whole)
+    used = {flow.lsp for flow in whole}
+    return Ledger(survey, (lsp for lsp in lsps.values() if lsp.id in used), whole)
 
 
 def map_records(survey: Survey) -> dict[str, Record]:

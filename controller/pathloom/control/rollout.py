@@ -22,8 +22,6 @@ log = logging.getLogger(__name__)
 
 # An LSP that flows have left stays this long on the routers, for the packets still on their way.
 LINGER_SECONDS = 0.3
-# After a restart an unused LSP may still carry a flow, until its ingress reconnects and is told.
-_RESTART_LINGER_SECONDS = 3.0
 
 _Flows = Mapping[str, FlowRecord]
 
@@ -39,8 +37,6 @@ class Rollout:
         for lsp in ledger.lsps.values():
             pdp.expect(policies.of_lsp(lsp))
         pdp.expect(policies.of_flow(flow) for flow in ledger.flows.values() if flow.lsp)
-        if unused := ledger.drop_unused(ledger.lsps):
-            self._retire(unused, _RESTART_LINGER_SECONDS)
 
     async def idle(self, *flows: str | None) -> None:
         """Wait until no plan is changing any of these flows."""

@@ -20,5 +20,4 @@ def pytest_pyfunc_call(pyfuncitem):
 def short_lingering(monkeypatch):
     """Fake packets take no time to arrive."""
     monkeypatch.setattr(rollout, "LINGER_SECONDS", 0.001)
-    monkeypatch.setattr(rollout, "_RESTART_LINGER_SECONDS", 0.01)
     monkeypatch.setattr(healer, "RETRY_SECONDS", 0.01)

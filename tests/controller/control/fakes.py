@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from dataclasses import replace
 from functools import partial
 
-from pathloom import Topology, load_topology
+from pathloom import Link, Node, Topology, load_topology
 from pathloom.control import messages
 from pathloom.control.audit import audit
 from pathloom.control.config import Config
@@ -19,6 +19,13 @@ from pathloom.model.topology import Interface
 from pathloom_proto.entries import key
 from pathloom_proto.v1 import controller_pb2 as api
 from pathloom_proto.v1 import policy_pb2 as wire
+
+
+def network(cables, capacity):
+    """Two-way links written as `a-b b-c`, between routers that are all edges."""
+    pairs = [cable.split("-") for cable in cables.split()]
+    nodes = [Node(name, edge=True) for name in {name for pair in pairs for name in pair}]
+    return Topology(nodes, [Link(*ends, capacity) for pair in pairs for ends in (pair, pair[::-1])])
 
 
 def discovered(topology):
@@ -182,7 +189,8 @@ class World:
         self._running.cancel()
         for router in self.routers.values():
             await router.disconnect()
-        await self.controller.tasks.drain()
+        while self.controller.tasks._running:
+            await self.controller.tasks.drain()
         self.store.close()
         self.directory.away = False
 
@@ -224,9 +232,12 @@ class World:
         self.routers[name].connect(self.controller)
         await until(lambda: self.routers[name].node.router_id in self.controller.pdp.connected)
 
-    async def add(self, name, source, target, bandwidth, **fields):
+    async def add(self, *arguments, **fields):
+        return (await self.ask(*arguments, **fields)).flow
+
+    async def ask(self, name, source, target, bandwidth, **fields):
         request = api.AddFlowRequest(id=name, source=source, target=target, bandwidth_bps=bandwidth, **fields)
-        return (await self.admission.add(messages.wanted_flow(self.controller, request))).flow
+        return await self.admission.add(messages.wanted_flow(self.controller, request))
 
     def reserved(self):
         return {link.id: link.reserved_bps for link in messages.links(self.ledger) if link.reserved_bps}
