@@ -6,7 +6,7 @@ from typing import Any
 
 from pathloom.model.topology import Topology
 from pathloom.model.units import format_rate
-from pathloom.results import Lsp
+from pathloom.results import Lsp, Moves
 
 LSP_HEADER = ("LSP", "PATH", "LABELS", "FLOWS", "BANDWIDTH")
 
@@ -25,6 +25,14 @@ def topology_json(topology: Topology) -> dict[str, Any]:
 def lsp_row(lsp: Lsp) -> tuple[str, ...]:
     labels = " ".join(map(str, lsp.labels))
     return str(lsp.id), path_text(lsp.path), labels, str(lsp.flows), format_rate(lsp.bandwidth_bps)
+
+
+def print_moves(moves: Moves) -> None:
+    print(
+        f"{counted(len(moves.moved), 'flow')} moved", ", ".join(moves.moved), sep=": " if moves.moved else ""
+    )
+    for flow, reason in moves.stayed.items():
+        print(f"{flow} stays: {reason}")
 
 
 def path_text(routers: Iterable[str]) -> str:

@@ -52,10 +52,12 @@ class OneLink:
 
     def lsps(self):
         route = {"path": self.ends, "links": (self.link,), "labels": (16,)}
+        route |= {"backup_path": (), "backup_links": (), "backup_labels": ()}
         return [Lsp(id=1, flows=len(self.held), bandwidth_bps=self.reserved, **route)] if self.held else []
 
     def links(self):
         rates = {"capacity_bps": 10**6, "reserved_bps": self.reserved, "residual_bps": 10**6 - self.reserved}
+        rates |= {"drained": False, "subscription": 1.0, "bookable_bps": 10**6}
         source, target = self.ends
         return [
             LinkState(id=self.link, source=source, target=target, up=True, delay_ms=0, interface="", **rates)
@@ -65,7 +67,8 @@ class OneLink:
         routers = (
             RouterState(name=n, router_id="", edge=True, connected=True, driver=None) for n in self.ends
         )
-        return Status(algorithm="one-link", routers=tuple(routers), links=1, lsps=0, flows=len(self.held))
+        counts = {"links": 1, "lsps": 0, "flows": len(self.held)}
+        return Status(algorithm="one-link", routers=tuple(routers), role="leader", epoch=1, **counts)
 
     def audit(self):
         return Audit(consistent=not self.problems, problems=self.problems)

@@ -42,7 +42,7 @@ def test_flows_are_added_listed_and_rejected(cli, one_link):
     assert (added.status, added.out) == (0, "admitted video: 600 kbit/s on LSP 1, a → b\n")
     refused = cli("flow", "add", "a", "b", "--bandwidth", "600k", "--json")
     assert (refused.status, refused.json["reason"]) == (3, "a-b is full")
-    assert cli("link", "list").out.splitlines()[1].endswith("600 kbit/s  400 kbit/s  60%")
+    assert cli("link", "list").out.splitlines()[1].endswith("600 kbit/s  400 kbit/s  60%     100%")
     assert cli("flow", "remove", "video").status == 0
     assert cli("flow", "remove", "video").status == 2
 

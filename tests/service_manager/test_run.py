@@ -5,6 +5,7 @@ import csv
 import json
 import re
 import signal
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -118,6 +119,24 @@ def test_a_controller_that_fails_leaves_results_and_names_the_flows(cli, one_lin
     assert (result.status, len(rows("flows.csv"))) == (1, 1)
     assert re.match("request 1 failed: no controller answers; 1 flow could not be", result.json["error"])
     assert result.json["error"].endswith(left.removesuffix("-0"))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (None, "it expired, or someone else removed it"),
+        ({"reason": "displaced by 'x'", "links": ()}, "it was down: displaced by 'x'"),
+        ({"path": ("a", "c", "b"), "links": ("a-c", "c-b")}, "it moved to a → c → b"),
+    ],
+)
+def test_a_flow_that_did_not_stay_as_admitted_is_reported(cli, one_link, change, words):
+    def disturb():
+        one_link.held = {key: replace(flow, **change) for key, flow in one_link.held.items() if change}
+
+    one_link.before.remove = disturb
+    result = run(cli, HEADER + "0,1,a,b,1k\n")
+    assert (result.status, result.json["flows"][0]["disturbed"]) == (0, words)
+    assert "1 flow did not stay as admitted" in Path("out/report.html").read_text()
 
 
 def test_names_stay_text(cli, one_link):

@@ -1,12 +1,13 @@
 """`pathloom flow`: ask a running controller for flows."""
 
+import time
 from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
 import pathloom
-from pathloom.model.units import format_rate, parse_loss, parse_ms, parse_rate
+from pathloom.model.units import format_rate, parse_loss, parse_ms, parse_rate, parse_seconds
 from pathloom.results import Flow
 from pathloom_manager.constraints import (
     ExcludeColour,
@@ -19,9 +20,9 @@ from pathloom_manager.constraints import (
 )
 from pathloom_manager.options import MaxDelayOption, MaxJitterOption, MaxLossOption
 from pathloom_manager.output import ExitStatus, JsonOption, print_fields, print_json, print_table
-from pathloom_manager.views import path_text
+from pathloom_manager.views import path_text, print_moves
 
-app = typer.Typer(help="Add, list, resize and remove flows.")
+app = typer.Typer(help="Add, list, resize, move and remove flows.")
 
 _Id = Annotated[str, typer.Argument(metavar="ID", help="A flow's id, as in `pathloom flow list`.")]
 _Bandwidth = Annotated[
@@ -46,6 +47,21 @@ def add(
     key: Annotated[
         str | None, typer.Option("--id", metavar="KEY", help="Name the flow. Repeating it is harmless.")
     ] = None,
+    priority: Annotated[
+        int | None,
+        typer.Option(metavar="0-7", help="It may displace flows with a larger number. By default 7."),
+    ] = None,
+    protect: Annotated[bool, typer.Option("--protect", help="Also book a link-disjoint backup.")] = False,
+    duration: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Remove the flow after this long: 90s, 10min, 2h.")
+    ] = None,
+    bidirectional: Annotated[
+        bool, typer.Option("--bidirectional", help="Admit the way back too, or neither.")
+    ] = False,
+    burst: Annotated[
+        int | None,
+        typer.Option(metavar="BYTES", help="What it may send at once. By default 100 ms of its rate."),
+    ] = None,
     include_router: IncludeRouter = None,
     exclude_router: ExcludeRouter = None,
     include_link: IncludeLink = None,
@@ -54,20 +70,23 @@ def add(
     exclude_colour: ExcludeColour = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Admit a one-way flow, or say why it does not fit.
+    """Admit a flow, or say why it does not fit.
 
-    With no protocol or port, the flow is all traffic from SRC to DST. A rejection has exit status 3.
+    A flow is one-way. With no protocol or port, it is all traffic from SRC to DST.
+    A rejection has exit status 3.
 
     \b
     Examples:
       pathloom flow add r5 r4 --bandwidth 250k
       pathloom flow add h5 h6 --bandwidth 300k --max-delay 2s --port 5004 --id video
+      pathloom flow add h5 h4 --bandwidth 64k --priority 0 --protect --bidirectional --duration 1h
     """
     # Read the values first: a bad one is bad input even with no controller running.
     rate = parse_rate(bandwidth)
     delay = None if max_delay is None else parse_ms(max_delay)
     jitter = None if max_jitter is None else parse_ms(max_jitter)
     loss = None if max_loss is None else parse_loss(max_loss)
+    seconds = None if duration is None else parse_seconds(duration)
     constraints = given(
         include_router, exclude_router, include_link, exclude_link, include_colour, exclude_colour
     )
@@ -84,6 +103,11 @@ def add(
             port=port,
             id=key,
             constraints=constraints,
+            priority=priority,
+            protect=protect,
+            duration=seconds,
+            bidirectional=bidirectional,
+            burst=burst,
         )
     _print_answer(flow, "admitted", as_json)
 
@@ -98,13 +122,8 @@ def list_flows(as_json: JsonOption = False) -> None:
     elif not flows:
         print("no flows")
     else:
-        print_table(
-            ("ID", "STATE", "BANDWIDTH", "TRAFFIC", "LSP", "PATH"),
-            (
-                (f.id, f.state, format_rate(f.bandwidth_bps), _traffic(f), f.lsp or "-", path_text(f.path))
-                for f in flows
-            ),
-        )
+        header = ("ID", "STATE", "PRIORITY", "BANDWIDTH", "TRAFFIC", "LSP", "PATH", "NOTES")
+        print_table(header, map(_row, flows))
 
 
 @app.command()
@@ -120,15 +139,22 @@ def show(key: _Id, as_json: JsonOption = False) -> None:
         [
             ("flow", flow.id),
             ("state", flow.state),
+            ("reason", flow.reason),
+            ("priority", flow.priority),
             ("bandwidth", format_rate(flow.bandwidth_bps)),
+            ("burst", f"{flow.burst_bytes:,} bytes"),
+            ("expires", _expiry(flow)),
+            ("way back", flow.reverse),
             ("filter", f"{_traffic(flow)} from {flow.source_prefix} to {flow.target_prefix}"),
             ("max delay", None if flow.max_delay_ms is None else f"{flow.max_delay_ms:g} ms"),
             ("max jitter", None if flow.max_jitter_ms is None else f"{flow.max_jitter_ms:g} ms"),
             ("max loss", None if flow.max_loss is None else f"{flow.max_loss * 100:g}%"),
             *((kind.replace("_", " "), ", ".join(names)) for kind, names in constraints.items() if names),
             ("LSP", flow.lsp),
-            ("path", path_text(flow.path)),
-            ("links", ", ".join(flow.links)),
+            ("path", path_text(flow.path) or None),
+            ("links", ", ".join(flow.links) or None),
+            ("backup", (path_text(flow.backup_path) or "none at present") if flow.protect else None),
+            ("via", ", ".join(flow.backup_links) or None),
         ]
     )
 
@@ -150,6 +176,26 @@ def modify(key: _Id, bandwidth: _Bandwidth, as_json: JsonOption = False) -> None
 
 
 @app.command()
+def reoptimise(
+    keys: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="By default all flows.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Route flows afresh, and move those that get another path, without loss.
+
+    \b
+    Examples:
+      pathloom flow reoptimise
+      pathloom flow reoptimise video
+    """
+    with pathloom.Client() as client:
+        moves = client.reoptimise(*keys or ())
+    if as_json:
+        print_json(moves)
+    else:
+        print_moves(moves)
+
+
+@app.command()
 def remove(key: _Id, as_json: JsonOption = False) -> None:
     """Release a flow. Its LSP goes with its last flow."""
     with pathloom.Client() as client:
@@ -158,19 +204,42 @@ def remove(key: _Id, as_json: JsonOption = False) -> None:
         print_json(flow)
     else:
         print(f"removed {flow.id}: {format_rate(flow.bandwidth_bps)} released")
+        if flow.reverse:
+            print(f"removed {flow.reverse}, the way back")
 
 
 def _print_answer(flow: Flow, verb: str, as_json: bool) -> None:
     if as_json:
         print_json(flow)
     elif flow.admitted:
-        print(
-            f"{verb} {flow.id}: {format_rate(flow.bandwidth_bps)} on LSP {flow.lsp}, {path_text(flow.path)}"
-        )
+        where = f"on LSP {flow.lsp}, {path_text(flow.path)}" if flow.lsp else "with no path"
+        print(f"{verb} {flow.id}: {format_rate(flow.bandwidth_bps)} {where}", *_notes(flow), sep="\n  ")
     else:
         print(f"rejected: {flow.reason}")
     if not flow.admitted:
         raise typer.Exit(ExitStatus.REJECTED)
+
+
+def _row(flow: Flow) -> tuple[object, ...]:
+    route = (flow.lsp or "-", path_text(flow.path) or f"{flow.source} to {flow.target}")
+    rate = format_rate(flow.bandwidth_bps)
+    return flow.id, flow.state, flow.priority, rate, _traffic(flow), *route, "; ".join(_notes(flow))
+
+
+def _notes(flow: Flow) -> list[str]:
+    backup = f"backup {path_text(flow.backup_path)}" if flow.protected else "no backup at present"
+    notes = (
+        flow.reason,
+        flow.protect and backup,
+        flow.reverse and f"way back {flow.reverse}",
+        flow.expires_at is not None and f"expires {_expiry(flow)}",
+        flow.displaced and f"displaced {', '.join(flow.displaced)}",
+    )
+    return [note for note in notes if isinstance(note, str)]
+
+
+def _expiry(flow: Flow) -> str | None:
+    return None if flow.expires_at is None else f"in {max(0, flow.expires_at - time.time()):,.0f} s"
 
 
 def _traffic(flow: Flow) -> str:

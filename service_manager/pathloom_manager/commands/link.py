@@ -1,18 +1,21 @@
 """`pathloom link`: the links of a running controller."""
 
+from typing import Annotated
+
 import typer
 
 import pathloom
-from pathloom.model.units import format_rate
+from pathloom.model.units import format_rate, parse_subscription
 from pathloom.results import LinkState
 from pathloom_manager.output import JsonOption, print_json, print_table
+from pathloom_manager.views import print_moves
 
-app = typer.Typer()
+app = typer.Typer(help="Show, drain and oversubscribe links.")
 
-
-@app.callback()
-def link() -> None:
-    """Show the links and what is booked on them."""
+_A = Annotated[str, typer.Argument(metavar="A", help="A router; or alone, one link's id.")]
+_B = Annotated[
+    str | None, typer.Argument(metavar="[B]", help="Its neighbour: every link between, both ways.")
+]
 
 
 @app.command("list")
@@ -25,10 +28,67 @@ def list_links(as_json: JsonOption = False) -> None:
     elif not links:
         print("no links: the controller has not discovered the network yet")
     else:
-        print_table(("LINK", "STATE", "CAPACITY", "RESERVED", "RESIDUAL", "BOOKED"), map(_row, links))
+        header = ("LINK", "STATE", "CAPACITY", "RESERVED", "RESIDUAL", "BOOKED", "SUBSCRIPTION")
+        print_table(header, map(_row, links))
+
+
+@app.command()
+def drain(a: _A, b: _B = None, as_json: JsonOption = False) -> None:
+    """Move flows off a link without loss, and admit no more to it.
+
+    Flows with nowhere to go stay, and are named with the reason. The exit status is still 0.
+
+    \b
+    Example:
+      pathloom link drain r3 r4
+    """
+    with pathloom.Client() as client:
+        moves = client.set_link(a, b, drained=True)
+    if as_json:
+        print_json(moves)
+    else:
+        print(f"drained {', '.join(moves.links)}")
+        print_moves(moves)
+
+
+@app.command()
+def undrain(a: _A, b: _B = None, as_json: JsonOption = False) -> None:
+    """Admit flows to a drained link again. `pathloom flow reoptimise` brings back those that left."""
+    with pathloom.Client() as client:
+        moves = client.set_link(a, b, drained=False)
+    if as_json:
+        print_json(moves)
+    else:
+        print(f"undrained {', '.join(moves.links)}")
+
+
+@app.command("set")
+def set_link(
+    a: _A,
+    subscription: Annotated[
+        str, typer.Option(metavar="FACTOR", help="How much of the capacity may be booked: 1.5 or 150%.")
+    ],
+    b: _B = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Set how much of a link may be booked.
+
+    \b
+    Examples:
+      pathloom link set r3 r4 --subscription 150%
+      pathloom link set r3-r4 --subscription 0.8
+    """
+    factor = parse_subscription(subscription)
+    with pathloom.Client() as client:
+        moves = client.set_link(a, b, subscription=factor)
+    if as_json:
+        print_json(moves)
+    else:
+        print(f"{', '.join(moves.links)} may be booked to {factor * 100:g}%")
 
 
 def _row(link: LinkState) -> tuple[str, ...]:
     rates = (link.capacity_bps, link.reserved_bps, link.residual_bps)
     booked = f"{link.reserved_bps / link.capacity_bps:.0%}" if link.capacity_bps else "-"
-    return (link.id, "up" if link.up else "down", *map(format_rate, rates), booked)
+    state = ("up" if link.up else "down") + (", drained" if link.drained else "")
+    return (link.id, state, *map(format_rate, rates), booked, f"{link.subscription * 100:g}%")

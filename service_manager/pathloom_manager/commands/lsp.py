@@ -1,5 +1,6 @@
 """`pathloom lsp`: the label-switched paths of a running controller."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated
 
@@ -23,7 +24,8 @@ def list_lsps(as_json: JsonOption = False) -> None:
     elif not lsps:
         print("no LSPs")
     else:
-        print_table(LSP_HEADER, map(lsp_row, lsps))
+        rows = ((*lsp_row(lsp), path_text(lsp.backup_path) or "-") for lsp in lsps)
+        print_table((*LSP_HEADER, "BACKUP"), rows)
 
 
 @app.command()
@@ -46,11 +48,18 @@ def show(
         [
             ("LSP", lsp.id),
             ("path", path_text(lsp.path)),
+            ("backup", path_text(lsp.backup_path) or None),
             ("flows", lsp.flows),
             ("bandwidth", format_rate(lsp.bandwidth_bps)),
         ]
     )
+    _print_hops("ROUTER", lsp.path, lsp.links, lsp.labels)
+    if lsp.backup_path:
+        _print_hops("BACKUP", lsp.backup_path, lsp.backup_links, lsp.backup_labels)
+
+
+def _print_hops(title: str, path: Sequence[str], links: Sequence[str], labels: Sequence[int]) -> None:
     print()
-    swaps = (f"swap {incoming} → {outgoing}" for incoming, outgoing in pairwise(lsp.labels))
-    actions = (f"push {lsp.labels[0]}", *swaps, f"pop {lsp.labels[-1]}")
-    print_table(("ROUTER", "LABEL", "LINK"), zip(lsp.path, actions, (*lsp.links, ""), strict=True))
+    swaps = (f"swap {incoming} → {outgoing}" for incoming, outgoing in pairwise(labels))
+    actions = (f"push {labels[0]}", *swaps, f"pop {labels[-1]}")
+    print_table((title, "LABEL", "LINK"), zip(path, actions, (*links, ""), strict=True))

@@ -39,6 +39,7 @@ class Outcome:
     released: float | None = None  # in the workload's time
     measurement: Measurement | None = None
     traffic_error: str | None = None
+    disturbed: str | None = None  # how the flow differed at its release from what was admitted
 
     def event(self, kind: Kind, time: float, elapsed: float | None) -> Event:
         return Event(
@@ -66,7 +67,7 @@ class Outcome:
             | {name: getattr(self.flow, name) for name in answer}
             | {"setup_ms": self.setup_ms, "released": self.released}
             | measured
-            | {"traffic_error": self.traffic_error}
+            | {"traffic_error": self.traffic_error, "disturbed": self.disturbed}
         )
 
 

@@ -6,6 +6,7 @@ Each event waits for the one before, however late that makes it, so decisions do
 import random
 import secrets
 import time
+from bisect import bisect_right
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -24,6 +25,9 @@ from pathloom_manager.workloads.timeline import timeline
 
 _PORTS = range(10_000, 32_000, 2)  # below Linux's ephemeral ports; a stream takes two
 _PATIENCE_SECONDS = 20.0  # with a controller that fails to release
+_SPARE_SECONDS = 10.0
+_SLOW_EVENT_SECONDS = 1.5  # a release may wait a second for its last packet
+_LONGEST_SECONDS = 10 * 365 * 86400.0
 
 
 class Replay:
@@ -100,6 +104,7 @@ class Replay:
                 protocol=self._plan.workload.protocol,
                 port=port,
                 id=key,
+                duration=self._lifetime(request),
             )
         except PathloomError as error:
             with suppress(PathloomError):
@@ -114,6 +119,14 @@ class Replay:
             if self._booked > self._most_booked:
                 self._most_booked, self._peak_unseen, self._record.peak_time = self._booked, True, self._now
             self._send(outcome, self._ports.popleft())
+
+    def _lifetime(self, request: Arrival) -> float:
+        """Long enough to outlast the flow's release, even if every event before that is slow."""
+        end = request.time + request.duration
+        arrivals = bisect_right(self._plan.arrivals, end, key=lambda each: each.time)
+        events = len(self._held) + 2 * (arrivals - len(self._record.outcomes))
+        seconds = request.duration / self._speed + _SPARE_SECONDS + events * _SLOW_EVENT_SECONDS
+        return min(seconds, _LONGEST_SECONDS)
 
     def _send(self, outcome: Outcome, port: int) -> None:
         plan, request = self._plan, outcome.request
@@ -140,8 +153,15 @@ class Replay:
 
     def _release(self, outcome: Outcome) -> None:
         self._stop_traffic(outcome)
-        with suppress(InputError):  # someone else has removed it
-            self._client.remove_flow(outcome.flow.id)
+        try:
+            last = self._client.remove_flow(outcome.flow.id)
+        except InputError:
+            outcome.disturbed = "it expired, or someone else removed it"
+        else:
+            if last.reason:
+                outcome.disturbed = f"it was down: {last.reason}"
+            elif last.links != outcome.flow.links:
+                outcome.disturbed = f"it moved to {path_text(last.path)}"
         del self._held[outcome.request.index]
         self._ports.append(outcome.flow.port or 0)
         self._booked -= outcome.request.bandwidth_bps
@@ -166,8 +186,8 @@ class Replay:
                     break
         if self._held:
             self._record.errors.append(
-                f"{counted(len(self._held), 'flow')} could not be released; "
-                f"use `pathloom flow remove` on those whose ids start with {self._prefix}"
+                f"{counted(len(self._held), 'flow')} could not be released, and will expire; "
+                f"or use `pathloom flow remove` on those whose ids start with {self._prefix}"
             )
 
     def _log(self, kind: Kind, outcome: Outcome) -> None:

@@ -8,7 +8,7 @@ from pathloom.model.request import Path
 from pathloom.model.topology import Link, Topology
 from pathloom.results import Flow, LinkState, Lsp
 from pathloom.routing.decision import route
-from pathloom.routing.network import Network
+from pathloom.routing.network import Network, bookable
 from pathloom_manager.experiment.record import Outcome, Record
 from pathloom_manager.simulation.simulator import request_of, simulate
 from pathloom_manager.workloads.generator import generate
@@ -88,6 +88,15 @@ def _flow(network: Network, arrival: Arrival, path: Path | None, reason: str | N
         max_loss=arrival.max_loss,
         constraints=None,
         available_bps=None,
+        priority=7,
+        protect=False,
+        protected=False,
+        backup_path=(),
+        backup_links=(),
+        expires_at=None,
+        reverse=None,
+        burst_bytes=0,
+        displaced=(),
     )
 
 
@@ -99,8 +108,11 @@ def _idle(link: Link) -> LinkState:
         target=link.target,
         capacity_bps=capacity,
         reserved_bps=0,
-        residual_bps=capacity,
+        residual_bps=bookable(link),
         up=True,
         delay_ms=link.delay_ms,
         interface="",
+        drained=False,
+        subscription=link.subscription,
+        bookable_bps=bookable(link),
     )

@@ -43,6 +43,11 @@ def caveats(record: Record) -> list[str]:
             f"Events ran up to {record.lag:.1f} s late. That changes no decision, "
             "but a lower speed would measure each flow for its whole time."
         )
+    if disturbed := [outcome for outcome in record.outcomes if outcome.disturbed]:
+        notes.append(
+            f"{counted(len(disturbed), 'flow')} did not stay as admitted, which may have changed later "
+            f"decisions. Request {disturbed[0].request.index}: {disturbed[0].disturbed}."
+        )
     if slow := sum(map(_sent_slowly, record.outcomes)):
         notes.append(
             f"D-ITG sent {counted(slow, 'flow')} at under {_SLOW_SENDER:.0%} of the booked rate. "
