@@ -2,56 +2,40 @@
 
 import os
 import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any, Self
 
-import grpc
 from google.protobuf.message import Message
 
-from pathloom.errors import InputError, PathloomError
-from pathloom.home import controller_socket, socket_name
+from pathloom.errors import InputError
 from pathloom.model.names import check_name
 from pathloom.model.request import Constraints
 from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_seconds
 from pathloom.results import Audit, Flow, LinkState, Lsp, Moves, RouterState, Status
+from pathloom.transport import GoneOnRepeat, Transport
 from pathloom_proto.v1 import controller_pb2 as api
-from pathloom_proto.v1.controller_pb2_grpc import ControllerStub
-
-_BAD_INPUT = (grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.NOT_FOUND)
-_SILENCE = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED)
-_OPTIONS = [
-    ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 250),
-    ("grpc.min_reconnect_backoff_ms", 3000),  # despite its name, how long one attempt to connect may take
-    ("grpc.keepalive_time_ms", 2000),
-    ("grpc.http2.ping_timeout_ms", 4000),
-    ("grpc.keepalive_timeout_ms", 4000),
-    ("grpc.http2.max_pings_without_data", 0),
-]
 
 
 class Client:
-    """Talks to the controller at a Unix socket, by default the one under `PATHLOOM_HOME`.
+    """Talks to a controller, or to whichever of several leads.
+
+    An address is a Unix socket's path or `host:port`. The default is those in `PATHLOOM_CONTROLLER`, or
+    else the sockets under `PATHLOOM_HOME`. `host:port` needs `tls`, by default `PATHLOOM_TLS`: the client's
+    certificate `NAME.pem`, with `NAME.key` and `ca.pem` beside it.
 
     Bad input raises `InputError`, and any other failure `PathloomError`. A rejection is not an
     error: it is a `Flow` whose `admitted` is false. Threads may share one client.
     """
 
-    def __init__(self, address: str | os.PathLike[str] | None = None, *, timeout: float = 30.0) -> None:
-        self._address = Path(address).absolute() if address else controller_socket()
-        self._timeout = timeout
-        try:
-            self._address.stat()
-            target = f"unix:{socket_name(self._address)}"
-        except PermissionError:
-            raise PathloomError(f"no permission to use the controller at {self._address}") from None
-        except OSError:
-            raise self._absent() from None
-        self._channel = grpc.insecure_channel(target, _OPTIONS)
-        self._stub = ControllerStub(self._channel)
+    def __init__(
+        self,
+        address: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
+        *,
+        tls: str | os.PathLike[str] | None = None,
+        timeout: float = 30.0,
+    ) -> None:
+        self._transport = Transport(address, tls, timeout)
 
     def __enter__(self) -> Self:
         return self
@@ -60,7 +44,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._channel.close()
+        self._transport.close()
 
     def add_flow(
         self,
@@ -93,6 +77,9 @@ class Client:
         for number in (source_port, port):
             if number is not None and not 0 < number < 65536:
                 raise InputError(f"a port must be from 1 to 65535, not {number}")
+        for names in asdict(constraints).values() if constraints else ():
+            for name in names:
+                check_name(name, "a name in a constraint", limit=4096)
         request = api.AddFlowRequest(
             id=_new_id() if id is None else _text(id, "a flow's id"),
             source=_text(source, "the source"),
@@ -111,25 +98,27 @@ class Client:
             bidirectional=bidirectional,
             burst_bytes=burst,
         )
-        with self._errors(changing=request.id):
-            return Flow(**_fields(self._stub.AddFlow(request, timeout=self._timeout)))
+        return self._change_flow("AddFlow", request)
 
     def modify_flow(self, id: str, bandwidth: int | str) -> Flow:
         """Resize a flow. If the answer is not `admitted`, the flow is as it was."""
         request = api.ModifyFlowRequest(id=_text(id, "a flow's id"), bandwidth_bps=parse_rate(bandwidth))
-        with self._errors(changing=request.id):
-            return Flow(**_fields(self._stub.ModifyFlow(request, timeout=self._timeout)))
+        return self._change_flow("ModifyFlow", request)
 
     def remove_flow(self, id: str) -> Flow:
         request = api.FlowId(id=_text(id, "a flow's id"))
-        with self._errors(changing=request.id):
-            return Flow(**_fields(self._stub.RemoveFlow(request, timeout=self._timeout)))
+        # If a leader removes the flow and dies, its successor cannot say what the flow was.
+        before = self.flow(id) if self._transport.several else None
+        try:
+            return self._change_flow("RemoveFlow", request)
+        except GoneOnRepeat:
+            assert before is not None
+            return replace(before, state="removed")
 
     def reoptimise(self, *ids: str) -> Moves:
         """Route these flows afresh, or all. Those that get another path move without loss."""
         request = api.ReoptimiseRequest(ids=[_text(id, "a flow's id") for id in ids])
-        with self._errors():
-            return Moves(**_fields(self._stub.Reoptimise(request, timeout=self._timeout)))
+        return Moves(**_fields(self._transport.call("Reoptimise", request, change="the moves", repeat=False)))
 
     def set_link(
         self, a: str, b: str | None = None, *, drained: bool | None = None, subscription: float | None = None
@@ -137,67 +126,48 @@ class Client:
         """Set all links between two routers, both ways; or without `b`, the link whose id is `a`."""
         ends = _text(a, "a router or link"), "" if b is None else _text(b, "a router")
         request = api.SetLinkRequest(a=ends[0], b=ends[1], drained=drained, subscription=subscription)
-        with self._errors():
-            return Moves(**_fields(self._stub.SetLink(request, timeout=self._timeout)))
+        return Moves(
+            **_fields(self._transport.call("SetLink", request, change="the change to the link", repeat=False))
+        )
 
     def flow(self, id: str) -> Flow:
         request = api.FlowId(id=_text(id, "a flow's id"))
-        with self._errors():
-            return Flow(**_fields(self._stub.GetFlow(request, timeout=self._timeout)))
+        return Flow(**_fields(self._transport.call("GetFlow", request)))
 
     def flows(self) -> list[Flow]:
-        with self._errors():
-            pages = self._stub.ListFlows(api.ListRequest(), timeout=self._timeout)
-            return [Flow(**_fields(flow)) for page in pages for flow in page.flows]
+        pages = self._transport.call("ListFlows", api.ListRequest())
+        return [Flow(**_fields(flow)) for page in pages for flow in page.flows]
 
     def lsp(self, id: int) -> Lsp:
         if not 0 < id < 2**32:
             raise InputError(f"there is no LSP {id}")
-        with self._errors():
-            return Lsp(**_fields(self._stub.GetLsp(api.LspId(id=id), timeout=self._timeout)))
+        return Lsp(**_fields(self._transport.call("GetLsp", api.LspId(id=id))))
 
     def lsps(self) -> list[Lsp]:
-        with self._errors():
-            pages = self._stub.ListLsps(api.ListRequest(), timeout=self._timeout)
-            return [Lsp(**_fields(lsp)) for page in pages for lsp in page.lsps]
+        pages = self._transport.call("ListLsps", api.ListRequest())
+        return [Lsp(**_fields(lsp)) for page in pages for lsp in page.lsps]
 
     def links(self) -> list[LinkState]:
-        with self._errors():
-            pages = self._stub.ListLinks(api.ListRequest(), timeout=self._timeout)
-            return [LinkState(**_fields(link)) for page in pages for link in page.links]
+        pages = self._transport.call("ListLinks", api.ListRequest())
+        return [LinkState(**_fields(link)) for page in pages for link in page.links]
 
     def status(self) -> Status:
-        with self._errors():
-            status = self._stub.GetStatus(api.StatusRequest(), timeout=self._timeout)
+        status = self._transport.call("GetStatus", api.StatusRequest())
         fields = _fields(status)
         fields["routers"] = tuple(RouterState(**_fields(router)) for router in status.routers)
         return Status(**fields)
 
     def audit(self) -> Audit:
         """Compare the directory, the ledger and each router's kernel."""
-        with self._errors():
-            problems = self._stub.Audit(api.AuditRequest(), timeout=self._timeout).problems
+        problems = self._transport.call("Audit", api.AuditRequest()).problems
         return Audit(consistent=not problems, problems=tuple(problems))
 
-    def _absent(self) -> PathloomError:
-        return PathloomError(
-            f"no controller answers at {self._address}; if none is running, start one with "
-            "`pathloom lab up testbed` or `pathloom controller`, or set PATHLOOM_HOME"
-        )
-
-    @contextmanager
-    def _errors(self, changing: str | None = None) -> Iterator[None]:
-        try:
-            yield
-        except grpc.RpcError as error:
-            if error.code() in _BAD_INPUT:
-                raise InputError(error.details()) from None
-            if error.code() not in _SILENCE:
-                raise PathloomError(error.details()) from None
-            if "failed to connect" in str(error.details()):
-                raise self._absent() from None
-            doubt = f"; the change to flow {changing!r} may or may not have been made" if changing else ""
-            raise PathloomError(f"the controller at {self._address} stopped answering{doubt}") from None
+    def _change_flow(
+        self, method: str, request: api.AddFlowRequest | api.ModifyFlowRequest | api.FlowId
+    ) -> Flow:
+        """Each of these names its flow and the state that it wants, so it is safe to repeat."""
+        answer = self._transport.call(method, request, change=f"the change to flow {request.id!r}")
+        return Flow(**_fields(answer))
 
 
 def _new_id() -> str:
