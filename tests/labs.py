@@ -67,3 +67,18 @@ def pid_of(lab, name, node="controller"):
         each["pid"] for each in lab.status()["processes"] if (each["name"], each["node"]) == (name, node)
     )
     return next(found, None)
+
+
+def ldapsearch(lab, table):
+    """Return the entries of one of the directory's tables, as `ldapsearch` reads them."""
+    login = lab.status()["directory"]
+    argv = ["ldapsearch", "-LLL", "-x", "-o", "ldif-wrap=no", "-H", login["url"], "-D", login["bind_dn"]]
+    argv += ["-y", login["password_file"], "-s", "one", "-b", f"ou={table},{login['base']}"]
+    text = subprocess.run(argv, capture_output=True, text=True, check=True).stdout
+    found = []
+    for block in filter(str.strip, text.split("\n\n")):
+        found.append({})
+        for line in block.splitlines():
+            name, value = line.split(": ", 1)
+            found[-1].setdefault(name.removeprefix("pathloom"), []).append(value)
+    return found

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pathloom import Link, Node, Topology, load_topology
-from tests.labs import address_of, pathloom_json, pid_of, run_in, running_lab
+from tests.labs import address_of, ldapsearch, pathloom_json, pid_of, run_in, running_lab
 from tests.packets import Stream, capture, decoded
 from tests.waiting import wait_for
 
@@ -35,20 +35,6 @@ def client(lab):
 
 def interface(client, link):
     return next(state.interface for state in client.links() if state.id == link)
-
-
-def ldapsearch(lab, table):
-    login = lab.status()["directory"]
-    argv = ["ldapsearch", "-LLL", "-x", "-o", "ldif-wrap=no", "-H", login["url"], "-D", login["bind_dn"]]
-    argv += ["-y", login["password_file"], "-s", "one", "-b", f"ou={table},{login['base']}"]
-    text = subprocess.run(argv, capture_output=True, text=True, check=True).stdout
-    found = []
-    for block in filter(str.strip, text.split("\n\n")):
-        found.append({})
-        for line in block.splitlines():
-            name, value = line.split(": ", 1)
-            found[-1].setdefault(name.removeprefix("pathloom"), []).append(value)
-    return found
 
 
 def test_a_flow_off_the_ospf_path_is_labelled_on_its_own_path_alone(lab, client, tmp_path):
