@@ -12,12 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from pathloom_agent.errors import ConfigError
+from pathloom_proto.secret_files import warn_if_readable
 from pathloom_proto.textfile import decode
 
 VERSION = 1
 DRIVERS = ("auto", "kernel", "bpf")
-_KEYS = ("version", "router_id", "controllers", "driver", "interfaces", "state_dir", "tls")
+_KEYS = ("version", "router_id", "controllers", "driver", "interfaces", "state_dir", "tls", "failover")
 _TLS_KEYS = ("authority", "certificate", "key")
+_TIMING_RANGES = {"probe_interval_ms": (10, 10_000), "probe_misses": (2, 100), "hold_ms": (500, 3_600_000)}
 _ENDPOINT = re.compile(r"(?:[A-Za-z0-9_.-]+|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")
 # nftables cannot quote the first two, and reads the third as a wildcard.
 _UNQUOTABLE = re.compile(r'["\\*]')
@@ -33,6 +35,15 @@ class Tls:
 
 
 @dataclass(frozen=True)
+class Timing:
+    """The [failover] table, with its times in seconds."""
+
+    probe_interval: float = 0.1
+    probe_misses: int = 3
+    hold: float = 2.0
+
+
+@dataclass(frozen=True)
 class Config:
     router_id: str
     controllers: tuple[str, ...]
@@ -40,6 +51,7 @@ class Config:
     interfaces: tuple[str, ...]
     state_dir: Path
     tls: Tls
+    timing: Timing
 
 
 def load_config(path: Path) -> Config:
@@ -67,6 +79,7 @@ def _config(table: dict[str, Any], folder: Path) -> Config:
         interfaces=tuple(map(_interface, _texts("interfaces", table.get("interfaces"), empty=True))),
         state_dir=folder / _text("state_dir", table.get("state_dir", "/run/pathloom-agent")),
         tls=_tls(table.get("tls"), folder),
+        timing=_timing(table.get("failover", {})),
     )
 
 
@@ -118,6 +131,19 @@ def _interface(name: str) -> str:
     return name
 
 
+def _timing(table: object) -> Timing:
+    if not isinstance(table, dict):
+        raise ValueError(f"failover: expected a [failover] table, not {table!r}")
+    _refuse_unknown(table, _TIMING_RANGES, "failover.")
+    for key, value in table.items():
+        least, most = _TIMING_RANGES[key]
+        if type(value) is not int or not least <= value <= most:
+            raise ValueError(f"failover.{key}: expected a whole number from {least} to {most}, not {value!r}")
+    return Timing(
+        **{key.removesuffix("_ms"): n / 1000 if key.endswith("_ms") else n for key, n in table.items()}
+    )
+
+
 def _tls(table: object, folder: Path) -> Tls:
     if not isinstance(table, dict):
         raise ValueError(f"a [tls] table with {', '.join(_TLS_KEYS)} is missing")
@@ -140,4 +166,5 @@ def _tls(table: object, folder: Path) -> Tls:
         context.load_cert_chain(paths["certificate"], paths["key"], password="")
     except ssl.SSLError:
         raise ValueError(f"tls.key: {paths['key']} is not the certificate's unencrypted PEM key") from None
+    warn_if_readable(paths["key"])
     return Tls(**content)

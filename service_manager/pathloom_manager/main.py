@@ -19,6 +19,7 @@ COMMANDS = {
     "demo": "Run the 30-flow experiment on a lab of its own, and report on it.",
     "lab": "Start, inspect and stop a Mininet lab.",
     "controller": "Run the controller.",
+    "certificates": "Make the certificates of a controller, its agents and its clients.",
     "discover": "Read a network's topology from one router, by SNMP.",
     "flow": "Add, list, resize, move and remove flows.",
     "lsp": "Show the label-switched paths.",
@@ -58,6 +59,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     _show_warnings()
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # gRPC would add its own lines to a one-line error
     try:
         status = execute(sys.argv[1:])
         sys.stdout.flush()
@@ -98,7 +100,7 @@ def _dispatch(arguments: list[str]) -> None:
     if name == "help" and rest:
         _dispatch([*rest, "--help"])
     elif name in ("-h", "--help", "help"):
-        print(_HELP.format(commands="\n".join(f"  {key:<12}{text}" for key, text in COMMANDS.items())))
+        print(_HELP.format(commands="\n".join(f"  {key:<14}{text}" for key, text in COMMANDS.items())))
     elif name == "--version":
         _print_version(as_json="--json" in rest)
     elif name.startswith("-"):

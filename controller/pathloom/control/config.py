@@ -14,6 +14,9 @@ from pathloom.model.topology import Link
 from pathloom.model.units import parse_subscription
 from pathloom.routing.registry import DEFAULT
 
+_LDAP_URL = re.compile(r"ldaps?://(?P<host>[\w.-]+|\[[0-9a-fA-F:]+\])(:(?P<port>[0-9]{1,5}))?/?", re.ASCII)
+_LOOPBACK = re.compile(r"localhost|127(\.[0-9]+){3}|\[::1\]")
+
 
 def _host_and_port(text: str) -> str:
     host, _, port = text.rpartition(":")
@@ -31,12 +34,22 @@ def _router(text: str) -> str:
         raise InputError(f"{text!r} is neither an IPv4 address nor a host name") from None
 
 
+def _holder_or_serial(text: str) -> str:
+    if re.fullmatch(r"(agent|admin|read-only):\S+", text):
+        return text
+    if re.fullmatch(r"[0-9a-fA-F]+(:[0-9a-fA-F]{2})*", text):
+        return f"{int(text.replace(':', ''), 16):x}"
+    raise InputError(f"{text!r} is neither a serial number nor a holder, such as admin:ops")
+
+
 Listen = Annotated[str, AfterValidator(_host_and_port)]
 Interval = Annotated[Seconds, Field(ge=0.1)]
 
 
 class Api(Settings):
     socket: FilePath | None = None
+    listen: Listen | None = None
+    max_requests: int = Field(default=1000, ge=1, le=100_000)
 
 
 class Agents(Settings):
@@ -48,6 +61,7 @@ class Tls(Settings):
     authority: FilePath
     certificate: FilePath
     key: FilePath
+    deny: tuple[Annotated[str, AfterValidator(_holder_or_serial)], ...] = ()
 
 
 class Discovery(SnmpSettings):
@@ -60,16 +74,34 @@ class Directory(Settings):
     base: str = "dc=pathloom"
     bind_dn: str | None = None
     password_file: FilePath | None = None
+    authority: FilePath | None = None
+    allow_plain_text: bool = False
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.url is None:
             if self.model_fields_set:
                 raise InputError("url is missing; leave the whole table out for a private directory")
+        elif "@" in self.url and not self.url.startswith("ldapi://"):
+            raise InputError("url must hold no user or password; use bind_dn and password_file")
         elif not self.url.startswith(("ldap://", "ldaps://", "ldapi://")):
             raise InputError(f"url must start with ldap://, ldaps:// or ldapi://, not {self.url!r}")
         elif not (self.bind_dn and self.password_file):
             raise InputError("url needs bind_dn and password_file")
+        elif self.url.startswith("ldapi://"):
+            if self.authority:
+                raise InputError("authority is for ldap:// and ldaps://; a Unix socket needs no TLS")
+        elif not (server := _LDAP_URL.fullmatch(self.url)) or int(server["port"] or 0) > 65535:
+            raise InputError(
+                f"url must be a host and perhaps a port, as in ldaps://host:636, not {self.url!r}"
+            )
+        elif self.url.startswith("ldap://") and not (
+            self.authority or self.allow_plain_text or _LOOPBACK.fullmatch(server["host"])
+        ):
+            raise InputError(
+                f"{self.url} would carry the password in plain text; use ldaps://, "
+                "or set authority for StartTLS, or set allow_plain_text"
+            )
         return self
 
 

@@ -1,29 +1,41 @@
 """The controller's gRPC endpoints."""
 
+import asyncio
 import os
-import ssl
 from typing import Self
 
 import grpc
 
-from pathloom.control.config import Config, Tls
+from pathloom.control.access import Access
+from pathloom.control.config import Config
 from pathloom.control.controller import Controller
+from pathloom.control.gates import AgentGate, ClientGate, InFlight
 from pathloom.control.policy_service import PolicyService
 from pathloom.control.service import Service
-from pathloom.errors import InputError, PathloomError
-from pathloom.formats.files import read_text
+from pathloom.errors import PathloomError
 from pathloom.home import controller_socket, socket_name
+from pathloom.tls import read_tls
+from pathloom.transport import MAX_REQUEST_BYTES
+from pathloom_proto.secret_files import warn_if_readable
 from pathloom_proto.v1.controller_pb2_grpc import add_ControllerServicer_to_server
 from pathloom_proto.v1.policy_pb2_grpc import add_PolicyServicer_to_server
 
-_PINGS = [
+_SHARED_OPTIONS = [
+    ("grpc.so_reuseport", 0),
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.http2.min_ping_interval_without_data_ms", 500),
 ]
+_CLIENT_OPTIONS = [
+    *_SHARED_OPTIONS,
+    ("grpc.max_receive_message_length", MAX_REQUEST_BYTES),
+    # Past 1,000 calls that wait for the event loop, gRPC would drop some at random, without saying why.
+    ("grpc.server.max_pending_requests", 20_000),
+    ("grpc.server.max_pending_requests_hard_limit", 20_000),
+]
 _AGENT_OPTIONS = [
-    *_PINGS,
-    ("grpc.so_reuseport", 0),
+    *_SHARED_OPTIONS,
+    ("grpc.max_receive_message_length", 4 << 20),
     ("grpc.keepalive_time_ms", 2000),
     ("grpc.keepalive_timeout_ms", 5000),
     ("grpc.http2.ping_timeout_ms", 5000),
@@ -36,45 +48,50 @@ class Servers:
     def __init__(self, config: Config) -> None:
         self.controller: Controller | None = None
         self.socket = config.api.socket or controller_socket()
-        self._config, self._credentials = config, _credentials(config.tls)
+        authority, certificate, key = read_tls(config.tls.authority, config.tls.certificate, config.tls.key)
+        self._credentials = grpc.ssl_server_credentials(
+            [(key, certificate)], authority, require_client_auth=True
+        )
+        self._config = config
+        warn_if_readable(config.directory.password_file, *config.discovery.secret_files())
 
     async def __aenter__(self) -> Self:
-        self._agents = grpc.aio.server(options=_AGENT_OPTIONS)
+        """Agents have a server of their own, so that no crowd of clients stands in their way."""
+        config = self._config
+        access, in_flight = Access(config.tls.deny), InFlight(config.api.max_requests)
+        self._agents = grpc.aio.server(options=_AGENT_OPTIONS, interceptors=[AgentGate(access)])
         add_PolicyServicer_to_server(PolicyService(lambda: self.controller), self._agents)
-        self._clients = grpc.aio.server(options=_PINGS)
-        add_ControllerServicer_to_server(Service(lambda: self.controller), self._clients)
-        listen = self._config.agents.listen
-        try:
-            self._agents.add_secure_port(listen, self._credentials)
-        except RuntimeError:
-            raise PathloomError(
-                f"cannot listen for agents on {listen}: it is in use, or not this machine's"
-            ) from None
+        self._listen(self._agents, "agents", config.agents.listen)
+        self._clients = [self._for_clients(ClientGate(in_flight, None))]
+        if config.api.listen:
+            self._clients.append(self._for_clients(ClientGate(in_flight, access)))
+            self._listen(self._clients[1], "clients", config.api.listen)
         mask = os.umask(0o177)
-        self._clients.add_insecure_port(f"unix:{socket_name(self.socket)}")
-        os.umask(mask)
-        await self._agents.start()
-        await self._clients.start()
+        try:
+            self._clients[0].add_insecure_port(f"unix:{socket_name(self.socket)}")
+        except RuntimeError:
+            raise PathloomError(f"cannot make the socket {self.socket}") from None
+        finally:
+            os.umask(mask)
+        for server in (self._agents, *reversed(self._clients)):
+            await server.start()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._clients.stop(1)
+        await asyncio.gather(*(server.stop(1) for server in self._clients))
         if self.controller is not None:
             await self.controller.tasks.drain()
         await self._agents.stop(0)
 
+    def _for_clients(self, gate: ClientGate) -> grpc.aio.Server:
+        server = grpc.aio.server(options=_CLIENT_OPTIONS, interceptors=[gate])
+        add_ControllerServicer_to_server(Service(lambda: self.controller), server)
+        return server
 
-def _credentials(tls: Tls) -> grpc.ServerCredentials:
-    authority, certificate, key = (
-        read_text(file, 1 << 20).encode() for file in (tls.authority, tls.certificate, tls.key)
-    )
-    try:  # gRPC would say only that it cannot listen
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_verify_locations(tls.authority)
-        context.load_cert_chain(tls.certificate, tls.key, password="")
-    except ssl.SSLError:
-        raise InputError(
-            f"{tls.authority} and {tls.certificate} must be PEM certificates, "
-            f"and {tls.key} the key of the second"
-        ) from None
-    return grpc.ssl_server_credentials([(key, certificate)], authority, require_client_auth=True)
+    def _listen(self, server: grpc.aio.Server, whom: str, address: str) -> None:
+        try:
+            server.add_secure_port(address, self._credentials)
+        except RuntimeError:
+            raise PathloomError(
+                f"cannot listen for {whom} on {address}: it is in use, or not this machine's"
+            ) from None

@@ -58,6 +58,9 @@ class SnmpSettings(Settings):
             raise InputError("a privacy password needs an auth password too")
         return self
 
+    def secret_files(self) -> tuple[Path | None, ...]:
+        return self.community_file, self.auth_password_file, self.privacy_password_file
+
     def read_community(self) -> bytes:
         return _read(self.community_file) if self.community_file else _octets(self.community)
 

@@ -10,6 +10,7 @@ import typer
 from pathloom.errors import InputError, PathloomError
 from pathloom.model.names import unknown
 from pathloom_manager.output import JsonOption, print_json, progress
+from pathloom_proto.secret_files import warn_if_readable
 
 if TYPE_CHECKING:
     from pathloom.discovery.settings import SnmpSettings
@@ -73,6 +74,14 @@ def discover(
         timeout=timeout,
         retries=retries,
     )
+    warn_if_readable(*settings.secret_files())
+    for secret, value in zip(_SECRETS, (community, auth_password, privacy_password), strict=True):
+        if value not in (None, "public"):
+            flag = f"--{secret.replace('_', '-')}"
+            progress(
+                f"pathloom: warning: other users can see {flag} on the command line; "
+                f"use {flag}-file or PATHLOOM_SNMP_{secret.upper()}"
+            )
     topology = _discover(router, settings)
     if output is not None:
         write_atomically(output, to_xml(topology))
