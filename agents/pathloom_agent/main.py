@@ -40,9 +40,10 @@ def _run(path: Path) -> None:
     _skip_pyroute2_index()
     _share_one_heap()
     from pathloom_agent.device.router import Router
+    from pathloom_agent.failover.layer import Failover
     from pathloom_agent.pep import serve
 
-    serve(config, Router(config.driver, config.interfaces))
+    serve(config, Failover(config, Router(config.driver, config.interfaces)))
 
 
 def _skip_pyroute2_index() -> None:

@@ -1,97 +1,119 @@
-"""The policy enforcement point: one stream to a controller, for as long as the agent lives."""
+"""The policy enforcement point: it obeys the controller with the highest epoch, and no other."""
 
-import itertools
+import functools
 import logging
 import queue
-import random
 import threading
-import time
-from collections.abc import Iterator
-
-import grpc
+from collections.abc import Callable, Iterator
 
 from pathloom_agent.config import Config
-from pathloom_agent.device.router import Router
+from pathloom_agent.dialler import Session, dial
 from pathloom_agent.errors import DeviceError
-from pathloom_proto.identity import SERVER_NAME
+from pathloom_agent.failover.layer import Failover
+from pathloom_agent.state import Number
 from pathloom_proto.v1.policy_pb2 import (
     AgentMessage,
     ControllerMessage,
     Hello,
+    Outranked,
     Report,
     Snapshot,
     SnapshotRequest,
 )
-from pathloom_proto.v1.policy_pb2_grpc import PolicyStub
 
 log = logging.getLogger("pathloom")
 
 _ENTRIES_PER_MESSAGE = 2000  # about 100 kB
-_BACK_OFF = (0.1, 0.4)  # seconds; random, so that routers do not all dial at once
-_CHANNEL_OPTIONS = (
-    ("grpc.ssl_target_name_override", SERVER_NAME),
-    ("grpc.enable_http_proxy", 0),
-    ("grpc.enable_retries", 0),
-    ("grpc.max_receive_message_length", 64 << 20),
-    # Notice a controller that went silent without closing the connection.
-    ("grpc.keepalive_time_ms", 2000),
-    ("grpc.keepalive_timeout_ms", 3000),
-    ("grpc.http2.ping_timeout_ms", 3000),
-    ("grpc.http2.max_pings_without_data", 0),
-    # Despite its name, this is how long one attempt to connect may take.
-    ("grpc.min_reconnect_backoff_ms", 3000),
-    # A shared pool would carry gRPC's growing back-off from one channel to the next.
-    ("grpc.use_local_subchannel_pool", 1),
-)
 
 
-def serve(config: Config, router: Router) -> None:
-    """Try the controllers in turn, for ever."""
-    credentials = grpc.ssl_channel_credentials(config.tls.authority, config.tls.key, config.tls.certificate)
+class Pep:
+    """Each controller's thread calls `receive`. One thread does the work, in the order of arrival."""
+
+    def __init__(self, router: Failover, epoch: Number) -> None:
+        self._router, self._epoch = router, epoch
+        self._lock = threading.Lock()
+        self._leader: Session | None = None
+        self._work: queue.SimpleQueue[Callable[[], None] | Exception] = queue.SimpleQueue()
+
+    def receive(self, session: Session, message: ControllerMessage) -> None:
+        if session.epoch is not None:
+            self._work.put(functools.partial(self._answer, session, message))
+        elif message.HasField("welcome"):
+            with self._lock:
+                self._welcome(session, message.welcome.epoch)
+        else:
+            session.end("it did not name its epoch")
+
+    def serves(self, epoch: int | None) -> bool:
+        leader = self._leader
+        return leader is not None and not leader.ended and leader.epoch == epoch
+
+    def start(self, duty: Callable[[], None]) -> None:
+        """Run it in a thread. If it fails so does `work`: half an agent is worse than a restart."""
+
+        def run() -> None:
+            try:
+                duty()
+            except Exception as error:
+                self._work.put(error)
+
+        threading.Thread(target=run, daemon=True).start()
+
+    def work(self) -> None:
+        """Do the next job, waiting for one if need be."""
+        job = self._work.get()
+        if isinstance(job, Exception):
+            raise job
+        job()
+
+    def _welcome(self, session: Session, epoch: int) -> None:
+        session.epoch = epoch
+        if epoch < self._epoch.value:
+            self._dismiss(session)
+            return
+        if epoch > self._epoch.value:
+            try:
+                self._epoch.set(epoch)
+            except DeviceError as error:
+                session.end(f"cannot keep its epoch: {error}")
+                return
+            log.info("following the controller of epoch %d", epoch)
+        former, self._leader = self._leader, session
+        if former and former.epoch == epoch:
+            former.end("it answers at another address too")
+        elif former:
+            self._dismiss(former)
+        self._router.report_links_to(lambda links: session.send(AgentMessage(links=links)))
+        self.receive(session, ControllerMessage(snapshot_request=SnapshotRequest()))
+
+    def _dismiss(self, session: Session) -> None:
+        session.send(AgentMessage(outranked=Outranked(epoch=self._epoch.value)))
+        session.end(f"its epoch {session.epoch} is older than {self._epoch.value}")
+
+    def _answer(self, session: Session, message: ControllerMessage) -> None:
+        # A Decision that has begun is finished, and the next leader's first Snapshot shows all of it.
+        if session.ended:
+            return
+        try:
+            for answer in _answers(message, self._router):
+                session.send(answer)
+        except DeviceError as error:
+            session.end(f"cannot read the router's state: {error}")
+
+
+def serve(config: Config, router: Failover) -> None:
+    """Dial all the controllers at once, for ever."""
+    pep = Pep(router, Number(config.state_dir / "epoch"))
     hello = Hello(router_id=config.router_id, driver=router.driver)
     log.info("router %s uses the %s driver", config.router_id, router.driver)
-    complaints: dict[str, str] = {}
-    for address in itertools.cycle(config.controllers):
-        started = time.monotonic()
-        with grpc.secure_channel(f"dns:///{address}", credentials, _CHANNEL_OPTIONS) as channel:
-            reason = _session(channel, hello, router)
-        if complaints.get(address) != reason or time.monotonic() - started > 10:
-            log.warning("no session with the controller at %s: %s", address, reason)
-        complaints[address] = reason
-        time.sleep(random.uniform(*_BACK_OFF))
+    pep.start(router.watch)
+    for address in config.controllers:
+        pep.start(functools.partial(dial, address, config.tls, hello, pep))
+    while True:
+        pep.work()
 
 
-def _session(channel: grpc.Channel, hello: Hello, router: Router) -> str:
-    """Answer a controller until the stream ends, and return why it did."""
-    outbox: queue.SimpleQueue[AgentMessage | None] = queue.SimpleQueue()
-    greeted = threading.Event()
-
-    def outgoing() -> Iterator[AgentMessage]:
-        yield AgentMessage(hello=hello)
-        greeted.set()  # gRPC asks for the next message once the last is on its way
-        yield from iter(outbox.get, None)
-
-    try:
-        stream = PolicyStub(channel).Session(outgoing())
-        if stream.add_callback(greeted.set):
-            greeted.wait()
-        # Reading the kernel is too dear to do for each attempt that nobody answers.
-        first = [ControllerMessage(snapshot_request=SnapshotRequest())] if stream.is_active() else []
-        for message in itertools.chain(first, stream):
-            for answer in _answers(message, router):
-                outbox.put(answer)
-    except grpc.RpcError as error:
-        return str(error.details())
-    except DeviceError as error:
-        return f"cannot read the router's state: {error}"
-    finally:
-        outbox.put(None)
-    return "it closed the stream"
-
-
-def _answers(message: ControllerMessage, router: Router) -> Iterator[AgentMessage]:
-    if message.HasField("welcome"):
-        return
+def _answers(message: ControllerMessage, router: Failover) -> Iterator[AgentMessage]:
     if message.HasField("snapshot_request"):
         entries = router.snapshot()
         for start in range(0, max(len(entries), 1), _ENTRIES_PER_MESSAGE):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pathloom_agent.config import load_config
+from pathloom_agent.config import Timing, load_config
 from pathloom_agent.errors import ConfigError
 
 
@@ -33,6 +33,9 @@ def test_a_file_as_any_editor_saves_it(write_config, encoding):
         ({"controllers": "127.0.0.1:7472"}, "controllers: expected a list"),
         ({"controllers": ["127.0.0.1"]}, "is not HOST:PORT"),
         ({"controllers": ["127.0.0.1:65536"]}, "is not HOST:PORT"),
+        ({"failover": 1}, "failover: expected a [failover] table"),
+        ({"failover.hold": 1000}, "did you mean 'hold_ms'?"),
+        ({"failover.probe_misses": 0}, "failover.probe_misses: expected a whole number from 2"),
         ({"driver": "ovs"}, "driver: 'ovs' is not one of auto, kernel, bpf"),
         ({"interfaces": ["absent0"]}, "no interface 'absent0'"),
         ({"interfaces": ["eth*"]}, "nftables cannot match"),
@@ -64,4 +67,6 @@ def test_the_command_refuses_in_one_line(tmp_path, content):
 def test_the_example_is_a_good_file(write_config):
     example = tomllib.loads((Path(__file__).parents[2] / "deploy/agent.toml").read_text())
     assert example.pop("tls").keys() == {"authority", "certificate", "key"}
-    assert load_config(write_config(example | {"interfaces": ["lo"]})).router_id == example["router_id"]
+    example |= {f"failover.{key}": value for key, value in example.pop("failover").items()}
+    config = load_config(write_config(example | {"interfaces": ["lo"]}))
+    assert (config.router_id, config.timing) == (example["router_id"], Timing())

@@ -73,14 +73,14 @@ class Bench(PolicyServicer):
         self.sessions.put(session)
         yield from iter(session.outbox.get, None)
 
-    def start_controller(self, folder="tls"):
+    def start_controller(self, folder="tls", port=7472):
         authority, certificate, private = (
             path.read_bytes() for path in issue(self.config.parent / folder, identity.CONTROLLER)
         )
         server = grpc.server(ThreadPoolExecutor(4))
         add_PolicyServicer_to_server(self, server)
         server.add_secure_port(
-            "127.0.0.1:7472", grpc.ssl_server_credentials([(private, certificate)], authority, True)
+            f"127.0.0.1:{port}", grpc.ssl_server_credentials([(private, certificate)], authority, True)
         )
         server.start()
         self.cleanup.callback(lambda: server.stop(0).wait())
@@ -95,10 +95,12 @@ class Bench(PolicyServicer):
         self.cleanup.callback(agent.kill)
         return agent
 
-    def accept(self):
+    def accept(self, epoch=1):
         session = self.sessions.get(timeout=30)
         hello = next(session.requests).hello
         assert (hello.router_id, hello.driver, session.peer) == ("10.255.0.1", "bpf", "agent:10.255.0.1")
+        session.outbox.put(ControllerMessage(welcome={"epoch": epoch}))
+        session.first = next(session.requests)
         return session
 
 
@@ -156,3 +158,25 @@ def test_a_controller_from_another_authority_is_refused(bench):
     bench.start_agent()
     wait_for(lambda: "handshake failed" in bench.log.read_text(), what="the refusal")
     assert bench.sessions.empty()
+
+
+def test_only_the_newest_epoch_is_obeyed_also_after_a_restart(bench):
+    bench.start_controller()
+    agent = bench.start_agent()
+    old = bench.accept(epoch=4)
+    assert (old.first.HasField("links"), old.snapshot()) == (True, [])
+    newer = bench.start_controller(port=7471)
+    new = bench.accept(epoch=5)
+    assert new.snapshot() == []
+    assert next(old.requests).outranked.epoch == 5
+    old.send(decision={"operations": [Operation(install=PUSH)]})
+    old.outbox.put(None)
+    assert bench.accept(epoch=4).first.outranked.epoch == 5
+    new.send(snapshot_request={})
+    assert new.snapshot() == []
+
+    agent.kill()
+    agent.wait()
+    newer.stop(0).wait()
+    bench.start_agent()
+    assert bench.accept(epoch=4).first.outranked.epoch == 5

@@ -1,0 +1,1 @@
+"""Link liveness and protection switching, which work without a controller. See docs/failover.md."""
