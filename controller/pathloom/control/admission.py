@@ -47,7 +47,7 @@ class Admission:
         for each in flows:
             if other := ledger.filters.overlapping(each):
                 raise InputError(
-                    f"the filter overlaps that of flow {other!r}; tell them apart by protocol, port or address"
+                    f"the filter overlaps that of flow {other!r}; tell them apart by port or address"
                 )
         with ledger.draft() as plan:
             for each in flows:
@@ -106,9 +106,8 @@ class Admission:
         return bool((ledger.network.capacity[links] - ledger.network.reserved[links]).min() >= flow.bandwidth)
 
     def _place(self, plan: Plan, flow: FlowRecord, asked: FlowRecord) -> None:
-        """A flow that has had to do without its backup can be resized without one."""
         try:
-            self._placement.place(plan, flow, preempt=True, insist=flow.id not in self._ledger.exposed)
+            self._placement.place(plan, flow, self._placement.backup_as_now(flow), preempt=True)
         except Rejected as rejected:
             reason = f"{'' if flow.id == asked.id else 'the way back: '}{rejected}"
             log.info("flow %r rejected: %s", asked.id, reason)

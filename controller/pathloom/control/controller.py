@@ -39,6 +39,7 @@ class Controller:
         self.epoch, self.deposed = epoch, asyncio.Event()
         self.config, self.store, self.tasks = config, store, Tasks()
         self.ledger = ledger = restore(stored)
+        self._stored_map = map_records(ledger.survey)
         self._write({entries.name(record): record for record in stored}, all_records(ledger))
         self.pdp = Pdp(self.name, self._agent_changed, config.agents.repair_interval)
         self.pdp.expect(policies.of_map(ledger.survey))
@@ -47,16 +48,17 @@ class Controller:
         self.rollout = Rollout(ledger, store, self.pdp, self.tasks, settled=lambda: self.healer.poke())
         self.healer: Healer = Healer(ledger, self.rollout, placement, self.tasks)
         self.admission = Admission(ledger, self.rollout, placement)
-        self.maintenance = Maintenance(ledger, self.rollout, placement, self._adopt)
+        self.maintenance = Maintenance(ledger, self.rollout, placement, self._store_map, self._adopt)
         self.watch = Watch(config.discovery, self.pdp.connected.keys(), self.see)
         self._weights = {(rule.source, rule.target, rule.interface): rule for rule in config.link}
         self._warned: set[tuple[str, str, str | None]] = set()
         self._missing_since: dict[Hop, float] = {}
+        self._unheard = {flow.ingress for flow in ledger.flows.values()}  # since the start
+        self._swept = False
         self._gathered = asyncio.Event()
         asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._gathered.set)
         self.endpoints = Endpoints(ledger.survey.topology, config.hosts)
         self._adopt(ledger.survey)
-        self.tasks.start(self._sweep())
 
     def name(self, router: str) -> str:
         return self.ledger.names.get(router, router)
@@ -71,8 +73,10 @@ class Controller:
         try:
             async with asyncio.TaskGroup() as duties:
                 duties.create_task(self.watch.run(discover))
-                await self._gathered.wait()
                 duties.create_task(self.healer.run())
+                await self._gathered.wait()
+                self.healer.informed = True
+                self._reassess()
                 duties.create_task(self.admission.expiry.run())
         finally:
             self._gathered.set()
@@ -107,21 +111,14 @@ class Controller:
             self._warn_of_idle_rules()
 
     async def _sweep(self) -> None:
-        await self._gathered.wait()
         await asyncio.sleep(rollout.LINGER_SECONDS)
         await best_effort(self.pdp.stop_sparing())
 
-    def _adopt(self, survey: Survey) -> Awaitable[None]:
-        """Use this map, with the config's weights. The answer comes when it is stored."""
-        links = [
-            self._weighted(link, survey.subscriptions.get(hop))
-            for hop, link in zip(survey.hops, survey.topology.links, strict=True)
-        ]
-        old, new = self.ledger.survey, replace(survey, topology=Topology(survey.topology.nodes, links))
-        stored: Awaitable[None] = all_of([])
+    def _adopt(self, survey: Survey) -> None:
+        old, new = self.ledger.survey, self._with_weights(survey)
         if new != old:
             self.watch.stir()
-            stored = self._write(map_records(old), map_records(new))
+            self._store_map(new)
             before, after = (
                 {(at, key(entry)): (at, entry) for at, entry in policies.of_map(s)} for s in (old, new)
             )
@@ -130,10 +127,17 @@ class Controller:
             self.ledger.resurvey(new)
             self.endpoints = Endpoints(new.topology, self.config.hosts)
             log.info(
-                "OSPF has %d routers and %d links", len(new.topology.nodes), len(links) - len(new.missing)
+                "OSPF has %d routers and %d links", len(new.topology.nodes), len(new.hops) - len(new.missing)
             )
         self._reassess()
-        return stored
+
+    def _store_map(self, survey: Survey) -> Awaitable[None]:
+        before, self._stored_map = self._stored_map, map_records(self._with_weights(survey))
+        return self._write(before, self._stored_map)
+
+    def _with_weights(self, survey: Survey) -> Survey:
+        links = map(self._weighted, survey.topology.links, map(survey.subscriptions.get, survey.hops))
+        return replace(survey, topology=Topology(survey.topology.nodes, links))
 
     def _write(self, before: Mapping[str, Record], after: Mapping[str, Record]) -> Awaitable[None]:
         fresh = [record for name, record in after.items() if before.get(name) != record]
@@ -171,7 +175,12 @@ class Controller:
             state = f"down: {ledger.health.broken[hop]}" if hop in ledger.health.broken else "up"
             log.warning("link %s is %s", ledger.network.links[ledger.link_of[hop]].id, state)
             self.watch.stir()
+        self.rollout.interrupt(ledger.health.broken.keys() - was.keys())
         self.healer.poke(urgent=True)
+        self._unheard -= self.pdp.connected.keys()
+        if not self._unheard and not self._swept:
+            self._swept = True
+            self.tasks.start(self._sweep())
         # Agents know their links better than OSPF does, so with all their views in, discovery can wait.
         routers = ledger.names.keys()
         informed = not self.watch.blind or routers <= ledger.health.views.keys()

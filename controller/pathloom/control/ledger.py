@@ -120,6 +120,9 @@ class Ledger:
         paths = (self.lsps[flow.lsp].hops, self.lsps[flow.lsp].backup_hops) if flow.lsp else ()
         return next((hops for hops in paths if self.health.intact(hops)), ())
 
+    def protected(self, flow: FlowRecord) -> bool:
+        return bool(flow.lsp and self.lsps[flow.lsp].backup_hops) and self.health.intact(self.hops(flow))
+
     def load(self, flows: Iterable[FlowRecord]) -> Counter[int]:
         """Bit/s by link. Links that share an interface count as the first of them."""
         load: Counter[int] = Counter()

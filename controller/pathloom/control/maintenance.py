@@ -29,10 +29,11 @@ class Maintenance:
         ledger: Ledger,
         rollout: Rollout,
         placement: Placement,
-        adopt: Callable[[Survey], Awaitable[None]],
+        store: Callable[[Survey], Awaitable[None]],
+        adopt: Callable[[Survey], None],
     ) -> None:
         self._ledger, self._rollout, self._placement, self._adopt = ledger, rollout, placement, adopt
-        self._one_at_a_time = asyncio.Lock()
+        self._store, self._one_at_a_time = store, asyncio.Lock()
 
     async def reoptimise(self, names: Sequence[str]) -> Moves:
         """One flow after another, so that each is routed on what the last one left."""
@@ -62,10 +63,11 @@ class Maintenance:
             moves = Moves([ledger.network.links[link].id for link in sorted(ledger.links(hops))])
             affected = [flow.id for flow in by_importance(ledger.crossing(hops))]
             try:
-                await self._adopt(new)
+                await self._store(new)
             except PathloomError as error:
-                self._adopt(replace(ledger.survey, drained=old.drained, subscriptions=old.subscriptions))
+                self._store(ledger.survey)
                 raise PathloomError(f"{', '.join(moves.links)} not set: {error}") from None
+            self._adopt(replace(ledger.survey, drained=new.drained, subscriptions=new.subscriptions))
         if drained:
             moves.stayed = await self._empty(hops)
             moves.moved = [name for name in affected if name in ledger.flows and name not in moves.stayed]
@@ -96,7 +98,7 @@ class Maintenance:
         try:
             with ledger.draft() as plan:
                 ledger.lift(plan, flow)
-                self._placement.place(plan, flow, insist=bool(flow.lsp) and name not in ledger.exposed)
+                self._placement.place(plan, flow, self._placement.backup_as_now(flow))
             if plan.after[name] == flow:
                 ledger.abort(plan)
                 return False

@@ -95,7 +95,7 @@ def flow(ledger: Ledger, record: FlowRecord) -> api.Flow:
     if record.lsp in ledger.lsps:
         lsp, working = ledger.lsps[record.lsp], ledger.working_path(record)
         message.lsp = lsp.id
-        message.protected = bool(lsp.backup_hops) and ledger.health.intact(lsp.all_hops)
+        message.protected = ledger.protected(record)
         hops, backup = lsp.hops, lsp.backup_hops
         _add_routes(ledger, message, *((backup, hops) if working and working == backup else (hops, backup)))
         if not working:

@@ -1,17 +1,27 @@
 """Finds a place in a plan for a flow: a path, a backup if it asks for one, and room if it may take it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 
 from pathloom.control.ledger import Ledger, Plan
 from pathloom.control.preemption import make_room
 from pathloom.errors import PathloomError
 from pathloom.model.records import FlowRecord
+from pathloom.model.request import Constraints
 from pathloom.model.units import format_rate
 from pathloom.routing.algorithms.shortest_inverse import inverse_residual
 from pathloom.routing.decision import Decision, route
 from pathloom.routing.protection import backup_for, pairs
 from pathloom.routing.search import Search, SearchLimit
+
+
+class Backup(Enum):
+    """What a flow that asked for protection gets."""
+
+    REQUIRED = auto()
+    OPTIONAL = auto()
+    NONE = auto()
 
 
 class Rejected(PathloomError):
@@ -29,21 +39,36 @@ class Placement:
     def __init__(self, ledger: Ledger, algorithm: str) -> None:
         self._ledger, self._algorithm = ledger, algorithm
 
-    def place(self, plan: Plan, flow: FlowRecord, *, preempt: bool = False, insist: bool = True) -> None:
-        """Place a new or lifted flow, or raise. Unless it `insist`s, a flow does without its backup.
-
-        Flows that it displaces are lifted, and wait for `rehome`.
-        """
-        ledger = self._ledger
-        decision = route(ledger.network, ledger.request(flow), self._algorithm)
+    def place(
+        self,
+        plan: Plan,
+        flow: FlowRecord,
+        backup: Backup,
+        *,
+        preempt: bool = False,
+        avoid: Collection[str] = (),
+    ) -> None:
+        """Place a new or lifted flow, or raise. Flows that it displaces are lifted, and wait for `rehome`."""
+        ledger, routed = self._ledger, flow
+        if avoid:
+            wanted = flow.constraints or Constraints()
+            routed = replace(
+                flow, constraints=replace(wanted, exclude_routers=[*wanted.exclude_routers, *avoid])
+            )
+        required = flow.protect and backup is Backup.REQUIRED
+        decision = route(ledger.network, ledger.request(routed), self._algorithm)
         try:
             if decision.admitted:
-                pair = self._pair(flow, decision.indices) if flow.protect else None
-                if pair or not (flow.protect and insist):
+                pair = (
+                    self._pair(routed, decision.indices)
+                    if flow.protect and backup is not Backup.NONE
+                    else None
+                )
+                if pair or not required:
                     return ledger.place(plan, flow, *(pair or (decision.indices, ())))
                 decision = self._unprotectable(flow)
             declined = (decision.available_bps or 0) >= flow.bandwidth
-            if preempt and not declined and (room := make_room(ledger, plan, flow, flow.protect and insist)):
+            if preempt and not declined and (room := make_room(ledger, plan, flow, required)):
                 for victim in room.victims:
                     ledger.lift(plan, victim)
                     plan.displaced[victim.id] = flow.id
@@ -54,26 +79,27 @@ class Placement:
             )
         raise Rejected(plan.before.get(flow.id, flow), decision)
 
-    def place_or_park(self, plan: Plan, flow: FlowRecord, *, preempt: bool) -> None:
-        try:
-            self.place(plan, flow, preempt=preempt, insist=False)
-        except PathloomError as error:
-            self._ledger.park(plan, flow, str(error))
-
     def rehome(self, plan: Plan) -> None:
         """Give the displaced flows what is left."""
         for flow in by_importance(plan.before[name] for name in plan.displaced):
-            self.place_or_park(plan, flow, preempt=False)
+            try:
+                self.place(plan, flow, Backup.NONE)
+            except PathloomError as error:
+                self._ledger.park(plan, flow, str(error))
 
-    def add_backup(self, plan: Plan, flow: FlowRecord, primary: Sequence[int]) -> None:
+    def add_backup(self, plan: Plan, flow: FlowRecord, primary: Sequence[int], required: bool) -> None:
         """Protect a lifted flow, on the path that it has if that allows a backup."""
         try:
             pair = self._pair(flow, primary)
         except SearchLimit:
             pair = None
-        if pair is None:
+        if pair is None and required:
             raise PathloomError("there is no room for a backup")
-        self._ledger.place(plan, flow, *pair)
+        self._ledger.place(plan, flow, *(pair or (primary, ())))
+
+    def backup_as_now(self, flow: FlowRecord) -> Backup:
+        """A flow that has had to do without its backup can be moved or resized without one."""
+        return Backup.REQUIRED if not flow.filter or self._ledger.protected(flow) else Backup.OPTIONAL
 
     def _pair(self, flow: FlowRecord, primary: Sequence[int]) -> tuple[Sequence[int], Sequence[int]] | None:
         network = self._ledger.network

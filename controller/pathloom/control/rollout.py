@@ -7,7 +7,7 @@ only when nothing refers to it.
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence, Set
 
 from pathloom.control import policies
 from pathloom.control.ledger import Ledger, Plan
@@ -15,7 +15,7 @@ from pathloom.control.pdp import Pdp
 from pathloom.control.waiting import Tasks, all_of, best_effort
 from pathloom.directory.store import Store
 from pathloom.errors import PathloomError
-from pathloom.model.records import FlowRecord, LspRecord
+from pathloom.model.records import FlowRecord, Hop, LspRecord
 from pathloom.model.units import format_rate
 
 log = logging.getLogger(__name__)
@@ -33,6 +33,7 @@ class Rollout:
         self._ledger, self._store, self._pdp, self._tasks = ledger, store, pdp, tasks
         self._standing = set(ledger.lsps)
         self._rising: dict[int, asyncio.Future[None]] = {}
+        self._alarms: dict[Plan, asyncio.Future[None]] = {}
         self._settled, self._on_settled = asyncio.Event(), settled
         for lsp in ledger.lsps.values():
             pdp.expect(policies.of_lsp(lsp))
@@ -43,33 +44,65 @@ class Rollout:
         while any(flow in self._ledger.busy for flow in flows):
             await self._settled.wait()
 
+    def interrupt(self, broken: Set[Hop]) -> None:
+        """Fail the plans that lead onto these links, rather than wait for a router that may be dead."""
+        for plan, alarm in self._alarms.items():
+            hit = [hop for flow in plan.after.values() for hop in self._ledger.hops(flow) if hop in broken]
+            if hit and not alarm.done():
+                link = self._ledger.network.links[self._ledger.link_of[hit[0]]]
+                alarm.set_exception(PathloomError(f"link {link.id} went down meanwhile"))
+                alarm.exception()  # the plan may end without looking
+
+    def park(self, flows: Sequence[FlowRecord]) -> None:
+        """Take flows off their LSPs at once. Their packets follow OSPF meanwhile."""
+        if flows:
+            with self._ledger.draft() as plan:
+                for flow in flows:
+                    self._ledger.lift(plan, flow)
+                    self._ledger.park(plan, flow, "waiting for a path")
+            self._steer(plan.before, plan.after)
+            self._record(plan.before, plan.after)
+            self._finish(self._ledger.commit(plan), moved=True)
+
     async def carry_out(self, plan: Plan, *, durable: bool = True) -> None:
         """Commit the plan once it is confirmed and, if need be, durable. On a failure, undo it and raise."""
         before, after = plan.before, plan.after
         stored = steered = False
+        alarm = self._alarms[plan] = asyncio.get_running_loop().create_future()
+
+        async def wait(*answers: Awaitable[None]) -> None:
+            answer = all_of(answers)
+            await asyncio.wait([answer, alarm], return_when=asyncio.FIRST_COMPLETED)
+            (answer if answer.done() else alarm).result()
+
         try:
             lsps = {flow.lsp for flow in after.values() if flow.lsp} - self._standing
             written = all_of([self._store.put(self._ledger.lsps[lsp] for lsp in lsps - self._rising.keys())])
-            await all_of([*map(self._raise_lsp, lsps), *[written] * durable])
+            if lsps:
+                await wait(*map(self._raise_lsp, lsps), *[written] * durable)
             stored, written = True, self._record(before, after)
             if durable:
-                await written
+                await wait(written)
             steered = True
             installed, removed = self._steer(before, after)
-            await installed
+            # A release stands even if its ingress is out of reach: the filter goes when the agent returns.
+            await wait(installed, *[best_effort(removed)] if durable else ())
         except Exception as error:
+            del self._alarms[plan]
+            # The undoing is queued behind what it undoes, so the flows need not wait for it.
             recorded = self._record(after, before) if stored else all_of([])
-            await best_effort(*(self._steer(after, before) if steered else ()), *[recorded] * durable)
-            await self._finish(self._ledger.abort(plan), moved=steered and bool(before))
+            undone = self._steer(after, before) if steered else ()
+            finished = self._finish(self._ledger.abort(plan), moved=steered and bool(before))
             if not durable:
-                log.warning("%d flows were not moved: %s", len(after), error)
-            elif recorded.exception() is not None:
+                log.warning("flow %r was not moved: %s", next(iter(after)), error)
+                raise
+            await best_effort(recorded, *undone, finished)
+            if recorded.exception() is not None:
                 raise PathloomError(
                     f"{error} (if the controller restarts before the directory is back, the change may stand)"
                 ) from error
             raise
-        # A release stands even if its ingress is out of reach: the filter goes when the agent returns.
-        await best_effort(removed)
+        del self._alarms[plan]
         for flow in after.values():
             if flow.lsp:
                 log.info("flow %r has %s on LSP %d", flow.id, format_rate(flow.bandwidth), flow.lsp)
@@ -101,14 +134,13 @@ class Rollout:
         removed = self._pdp.remove(map(policies.of_flow, gone))
         return self._pdp.install(map(policies.of_flow, placed.values())), removed
 
-    async def _finish(self, unused: list[LspRecord], moved: bool) -> None:
+    def _finish(self, unused: list[LspRecord], moved: bool) -> Awaitable[None]:
+        """The answer comes when nothing of the unused LSPs is left, unless they have to linger."""
         self._settled.set()
         self._settled = asyncio.Event()
         self._on_settled()
-        if unused:
-            retiring = self._retire(unused, LINGER_SECONDS if moved else 0)
-            if not moved:
-                await retiring
+        retiring = [self._retire(unused, LINGER_SECONDS if moved else 0)] if unused else []
+        return all_of([] if moved else retiring)
 
     def _retire(self, lsps: list[LspRecord], linger: float) -> Awaitable[None]:
         self._standing.difference_update(lsp.id for lsp in lsps)

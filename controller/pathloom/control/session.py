@@ -13,6 +13,14 @@ ANSWER_SECONDS = 5.0  # an agent that is silent for longer is taken for lost
 BATCH = 1000
 
 
+class Refusal(PathloomError):
+    """A router's kernel would not take an entry."""
+
+    def __init__(self, router: str, cause: str) -> None:
+        super().__init__(f"the agent of {router} reports: {cause}")
+        self.router = router
+
+
 @dataclass
 class _Job:
     operations: Sequence[wire.Operation] | None  # None asks for a snapshot
@@ -120,9 +128,11 @@ class Session:
         failures = (await self._answer("report")).report.failures
         for span in spans:
             job = self._jobs.popleft()
+            if job.done.done():
+                continue
             if failures and (failed := [failures[index] for index in span if index in failures]):
-                self._fail(job, f"reports: {failed[0]}")
-            elif not job.done.done():
+                job.done.set_exception(Refusal(self._name(), failed[0]))
+            else:
                 job.done.set_result(None)
 
     async def _send(self, message: wire.ControllerMessage) -> None:

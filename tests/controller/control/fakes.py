@@ -1,6 +1,7 @@
 """A real controller on fake routers and a fake directory, with no sockets and no clock to wait for."""
 
 import asyncio
+import time
 from collections import Counter
 from contextlib import asynccontextmanager
 from dataclasses import replace
@@ -150,7 +151,7 @@ class World:
         self.cut = set()  # cables, by the interface name that both their ends have
         self.routers = {node.name: Router(node, self._applied, self.cut) for node in self.topology.nodes}
 
-    async def start(self):
+    async def start(self, without=()):
         weights = [
             {
                 "source": link.source,
@@ -177,8 +178,8 @@ class World:
         self.ledger, self.admission = self.controller.ledger, self.controller.admission
         self.controller.see(self.topology)
         self._running = asyncio.create_task(self.controller.run(self._discover))
-        for router in self.routers.values():
-            router.connect(self.controller)
+        for name in sorted(self.routers.keys() - without):
+            self.routers[name].connect(self.controller)
         await self.controller.ready()
 
     async def stop(self):
@@ -212,13 +213,11 @@ class World:
             while True:
                 await audit(self.controller)
                 before = dict(self.ledger.flows)
-                self.controller.healer.look()
+                await self.controller.healer.look()
                 await self.controller.tasks.drain()
-                if (
-                    before == self.ledger.flows
-                    and not self.ledger.busy
-                    and not self.controller.healer._resting
-                ):
+                troubles = self.controller.healer._troubles.values()
+                resting = any(trouble.resting_until > time.monotonic() for trouble in troubles)
+                if before == self.ledger.flows and not self.ledger.busy and not resting:
                     return
 
     def show(self, name):

@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from pathloom import InputError, Link, Node, PathloomError, Topology
+from pathloom.control import session
 from pathloom.control.audit import audit
 from pathloom.control.placement import Rejected
 from pathloom.control.watch import Watch
@@ -238,3 +239,68 @@ async def test_discovery_joins_the_parts_of_a_network_whose_first_router_is_cut_
     async with world() as net:
         settings = net.controller.config.discovery.model_copy(update={"router": a})
         assert await Watch(settings, [a, b, c], print)._look(discover) == Topology(whole.nodes, rest.links)
+
+
+@pytest.fixture
+def patient(monkeypatch):
+    """So that a test fails if the controller waits for a silent agent."""
+    monkeypatch.setattr(session, "ANSWER_SECONDS", 60)
+
+
+async def test_a_reroute_into_a_dying_router_is_given_up_as_soon_as_its_links_are_reported(patient):
+    async with world(network("a-x x-b a-x a-y y-z z-b", 10)) as net:
+        await net.add("flow", "a", "b", 1)
+        net.routers["x"].running.clear()
+        net.set_link("a-x", up=False)
+        await until(lambda: net.ledger.busy)
+        net.set_link("a-x.2", up=False)
+        await until(lambda: net.path("flow") == "a-y y-z z-b")
+
+
+async def test_a_hung_agent_holds_up_only_the_flows_that_need_it(patient):
+    async with world(network("a-b a-x x-b a-y y-b", 10)) as net:
+        for port, other in enumerate("xy", 1):
+            await net.add(f"not {other}", "a", "b", 1, port=port, constraints={"exclude_routers": [other]})
+        net.routers["x"].running.clear()
+        net.set_link("a-b", up=False)
+        await until(lambda: net.path("not x") == "a-y y-b")
+
+
+async def test_a_reroute_goes_round_a_router_that_refuses():
+    async with world(network("a-b a-x x-b a-y y-z z-b", 10)) as net:
+        await net.add("flow", "a", "b", 1)
+        net.routers["x"].refuse = lambda entry: entry.HasField("swap")
+        net.set_link("a-b", up=False)
+        await until(lambda: net.path("flow") == "a-y y-z z-b")
+
+
+async def test_an_lsp_through_a_dead_agent_outlasts_a_flap():
+    async with world(network("a-x x-b", 10)) as net:
+        flow = await net.add("flow", "a", "b", 1)
+        await net.routers["x"].disconnect()
+        await cut(net, "a-x")
+        assert net.show("flow").state == "down"
+        await cut(net, "a-x", up=True)
+        assert (net.ledger.flows["flow"], net.show("flow").state) == (flow, "up")
+
+
+async def test_a_broken_backup_that_nothing_replaces_holds_no_bandwidth():
+    async with world(network("a-b a-x x-b", 10)) as net:
+        await net.add("flow", "a", "b", 6, protect=True)
+        await cut(net, "x-b")
+        await net.admission.modify("flow", 7)
+        assert net.reserved() == {"a-b": 7}
+
+
+async def test_a_restart_spares_the_labels_of_a_flow_whose_ingress_is_away():
+    async with world() as net:
+        flow = await net.add("flow", "r5", "r4", 1000)
+        net.directory.away = True
+        await cut(net, "r3-r4")
+        await net.stop()
+        await net.start(without=["r5"])
+        await net.settle()
+        assert " ".join(net.walk(flow)) == LONG
+        await net.reconnect("r5")
+        await net.settle()
+        assert (net.path("flow"), await audit(net.controller)) == (LONG, [])
