@@ -11,15 +11,15 @@ from pathloom.formats.toml import dump_toml
 from pathloom.routing.registry import portable
 from pathloom_lab.folder import LabFolder
 from pathloom_lab.orders import Orders
-from pathloom_lab.plan import AGENT_PORT, CONTROLLER, CONTROLLER_ADDRESS, DIRECTORY, Machine, Plan
+from pathloom_lab.plan import AGENT_PORTS, CONTROLLER, CONTROLLER_ADDRESS, DIRECTORY, STANDBY, Machine, Plan
 from pathloom_lab.processes import Service
 from pathloom_lab.router import COMMUNITY, RUN, SNMP_USER, router_services
 from pathloom_proto import identity
 
-_ENDPOINT = f"{CONTROLLER_ADDRESS}:{AGENT_PORT}"
+_ENDPOINTS = {name: f"{CONTROLLER_ADDRESS}:{port}" for name, port in AGENT_PORTS.items()}
 
 
-def deploy(plan: Plan, folder: LabFolder, algorithm: str, driver: str) -> Orders:
+def deploy(plan: Plan, folder: LabFolder, algorithm: str, driver: str, standby: bool = False) -> Orders:
     """Write the files, and return what the supervisor is to run. Those that take longest come first."""
     server = slapd.prepare(folder.directory)
     directory = {
@@ -28,13 +28,13 @@ def deploy(plan: Plan, folder: LabFolder, algorithm: str, driver: str) -> Orders
         "bind_dn": server.bind_dn,
         "password_file": str(server.password_file),
     }
-    config = _write(folder.path / "controller.toml", _controller_config(plan, folder, algorithm, directory))
-    controller = [sys.executable, "-P", "-m", "pathloom_manager", "controller", "--config", config]
+    settings = _controller_config(plan, folder, algorithm, directory)
+    controllers = [CONTROLLER, STANDBY] if standby else [CONTROLLER]
     services = [
         Service(DIRECTORY, plan.controller, list(server.argv)),
-        Service(CONTROLLER, plan.controller, controller, after=(folder.directory_socket,)),
+        *(_controller(name, plan, folder, settings) for name in controllers),
         *(service for router in plan.routers for service in router_services(router)),
-        *(_agent(router, folder, driver) for router in plan.routers),
+        *(_agent(router, folder, driver, controllers) for router in plan.routers),
     ]
     snmp = {"community": COMMUNITY, "user": SNMP_USER, "auth_protocol": "sha", "privacy_protocol": "aes"}
     passwords = (secrets.token_hex(16), secrets.token_hex(16))
@@ -75,8 +75,6 @@ def _controller_config(
     ]
     return {
         "algorithm": portable(algorithm),
-        "api": {"socket": folder.controller_socket},
-        "agents": {"listen": _ENDPOINT},
         "tls": _tls(folder, identity.CONTROLLER),
         "discovery": {"router": plan.routers[0].address, "community": COMMUNITY},
         "directory": directory,
@@ -85,10 +83,19 @@ def _controller_config(
     }
 
 
-def _agent(router: Machine, folder: LabFolder, driver: str) -> Service:
+def _controller(name: str, plan: Plan, folder: LabFolder, settings: dict[str, Any]) -> Service:
+    """The standby starts once the controller listens, by when that has the lease."""
+    own = {"api": {"socket": folder.sockets[name]}, "agents": {"listen": _ENDPOINTS[name]}}
+    config = _write(folder.config(name), settings | own)
+    argv = [sys.executable, "-P", "-m", "pathloom_manager", "controller", "--config", config]
+    needed = folder.controller_socket if name == STANDBY else folder.directory_socket
+    return Service(name, plan.controller, argv, after=(needed,))
+
+
+def _agent(router: Machine, folder: LabFolder, driver: str, controllers: list[str]) -> Service:
     settings = {
         "router_id": router.address,
-        "controllers": [_ENDPOINT],
+        "controllers": [_ENDPOINTS[name] for name in controllers],
         "driver": driver,
         "interfaces": [port.name for port in router.core_ports],
         "state_dir": RUN / router.key,

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pathloom.errors import PathloomError
 from pathloom.home import socket_name
-from pathloom_lab.plan import CONTROLLER
+from pathloom_lab.plan import CONTROLLER, STANDBY
 
 _MARK = "made-by-pathloom-lab"
 
@@ -27,6 +27,10 @@ class LabFolder:
         self.directory = self.path / "directory"
         self.directory_socket = self.directory / "ldapi"
         self.controller_socket = home / "controller.sock"
+        self.sockets = {CONTROLLER: self.controller_socket, STANDBY: home / "standby.sock"}
+
+    def config(self, name: str) -> Path:
+        return self.path / f"{name}.toml"
 
     def try_lock(self, patience: float = 0) -> int | None:
         """Return a descriptor that holds the lock, or None. It is on the home itself, to leave no file."""
@@ -50,9 +54,9 @@ class LabFolder:
     def create(self) -> None:
         """Start afresh. The caller holds the lock."""
         self.clear()
-        if answers(self.controller_socket):
+        if any(map(answers, self.sockets.values())):
             raise PathloomError(f"a controller is running in {self.home}; stop it, or set PATHLOOM_HOME")
-        for path in (self.path, self.controller_socket):
+        for path in (self.path, *self.sockets.values()):
             if os.path.lexists(path) and not path.is_socket():
                 raise PathloomError(f"{path} is in the lab's way; move it, or set PATHLOOM_HOME")
         self.path.mkdir(mode=0o700)
@@ -63,10 +67,11 @@ class LabFolder:
         """Remove what a lab left, and nothing else. The caller holds the lock."""
         if not self.is_ours():
             return
-        if not answers(self.controller_socket):  # else a controller has moved in since the lab was killed
-            Path(f"{self.controller_socket}.lock").unlink(missing_ok=True)
-            if self.controller_socket.is_socket():
-                self.controller_socket.unlink()
+        for path in self.sockets.values():
+            if not answers(path):  # else a controller has moved in since the lab was killed
+                Path(f"{path}.lock").unlink(missing_ok=True)
+                if path.is_socket():
+                    path.unlink()
         for path in self.path.iterdir():  # the mark goes last, so that an interrupted clearing can resume
             if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path)

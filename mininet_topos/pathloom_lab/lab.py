@@ -33,11 +33,20 @@ def up(
     home: Path | None = None,
     progress: Callable[[str], None] = lambda _: None,
     detach: bool = True,
+    standby: bool = False,
 ) -> "Lab":
     """Return a lab that can admit a flow. Unless it is detached, it ends with this process."""
     from pathloom_lab.start import start
 
-    start(topology, _folder(home), algorithm=algorithm, driver=driver, progress=progress, detach=detach)
+    start(
+        topology,
+        _folder(home),
+        algorithm=algorithm,
+        driver=driver,
+        progress=progress,
+        detach=detach,
+        standby=standby,
+    )
     return Lab(home)
 
 
@@ -57,7 +66,13 @@ class Lab:
     def client(self) -> "Client":
         from pathloom.client import Client
 
-        return Client(self._folder.controller_socket)
+        return Client([self._folder.sockets[name] for name in self._layout.controllers])
+
+    def leader(self) -> str | None:
+        """Return `controller` or `standby`, whichever leads; None if neither says that it does."""
+        from pathloom_lab import readiness
+
+        return readiness.leader(self._folder, survey(self._folder))[0]
 
     def down(self) -> None:
         lifetime.stop(self._folder)
@@ -114,19 +129,20 @@ class Lab:
         return interfaces
 
     def restart(self, name: str) -> dict[str, Any]:
-        """Start the controller, the directory or a router's agent again, and return it once it serves."""
+        """Start a controller, the directory or a router's agent again, and return it once it serves."""
         from pathloom_lab import readiness
 
         routers = _routers(self._layout)
-        if name not in (CONTROLLER, DIRECTORY, *routers):
-            raise unknown("process or router", name, [CONTROLLER, DIRECTORY, *routers])
+        controllers = self._layout.controllers
+        if name not in (*controllers, DIRECTORY, *routers):
+            raise unknown("process or router", name, [*controllers, DIRECTORY, *routers])
         which = ("agent", name) if name in routers else (name, CONTROLLER)
         ask(self._folder, {"do": "restart", "name": which[0], "node": which[1]})
 
         def lacking_socket() -> str | None:
             require_no_exit(self._folder, survey(self._folder).process(*which))
-            if name == CONTROLLER and readiness.controller_status(self._folder) is None:
-                return "the controller does not answer"
+            if name in controllers and readiness.controller_status(self._folder, name) is None:
+                return f"the {name} does not answer"
             if name == DIRECTORY and not answers(self._folder.directory_socket):
                 return "the directory does not answer"
             return None
@@ -134,10 +150,10 @@ class Lab:
         def lacking_agents() -> str | None:
             lab = survey(self._folder)
             require_no_exit(self._folder, lab.process(*which))
-            if name == DIRECTORY or not lab.process(CONTROLLER)["pid"]:
+            if name == DIRECTORY or not any(lab.process(each)["pid"] for each in controllers):
                 return None
             awaited = [name] if name in routers else [r for r in routers if lab.process("agent", r)["pid"]]
-            return readiness.lacking_agents(lab, readiness.controller_status(self._folder), awaited)
+            return readiness.lacking_agents(lab, readiness.leader(self._folder, lab)[1], awaited)
 
         if lack := readiness.wait(lacking_socket, _RESTART_S):
             raise PathloomError(f"after {_RESTART_S} s, {lack}; see its log in {self._folder.logs}")

@@ -10,9 +10,10 @@ from pathloom.model.topology import Link, Topology
 from pathloom_lab.wiring import MAX_COST, Wire, wires
 
 CONTROLLER = "controller"
+STANDBY = "standby"
 DIRECTORY = "directory"
 CONTROLLER_ADDRESS = "10.255.255.254"
-AGENT_PORT = 7472
+AGENT_PORTS = {CONTROLLER: 7472, STANDBY: 7482}
 SATURATED_IF_SPEED = 2**32 - 1
 
 _CORE = IPv4Address("10.0.0.0")

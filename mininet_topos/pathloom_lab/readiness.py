@@ -9,10 +9,11 @@ from pathloom.client import Client
 from pathloom.errors import PathloomError
 from pathloom.results import Status
 from pathloom_lab.folder import LabFolder
-from pathloom_lab.plan import AGENT_PORT, Plan
+from pathloom_lab.plan import AGENT_PORTS, Plan
 from pathloom_lab.survey import Survey
 
 _ESTABLISHED = "01"
+_AGENT_PORTS = tuple(f":{port:04X}" for port in AGENT_PORTS.values())
 
 
 def wait(check: Callable[[], str | None], seconds: float, interval: float = 0.05) -> str | None:
@@ -34,7 +35,7 @@ def lacking_routes(plan: Plan, lab: Survey) -> str | None:
 
 def lacking_discovery(plan: Plan, status: Status | None) -> str | None:
     if status is None:
-        return "the controller does not answer"
+        return "no controller leads"
     known = {router.router_id: router for router in status.routers}
     edges = {host.router for host in plan.hosts}
     for router in plan.routers:
@@ -52,15 +53,24 @@ def lacking_agents(lab: Survey, status: Status | None, routers: list[str]) -> st
     connected = {router.router_id for router in status.routers if router.connected} if status else set()
     for name in routers:
         sockets = [*_table(lab.shells[name], "tcp"), *_table(lab.shells[name], "tcp6")]
-        dialled = any(row[2].endswith(f":{AGENT_PORT:04X}") and row[3] == _ESTABLISHED for row in sockets)
+        dialled = any(row[2].endswith(_AGENT_PORTS) and row[3] == _ESTABLISHED for row in sockets)
         if not dialled or lab.nodes[name]["address"] not in connected:
             return f"the agent on {name} has not connected to the controller"
     return None
 
 
-def controller_status(folder: LabFolder) -> Status | None:
+def leader(folder: LabFolder, lab: Survey) -> tuple[str | None, Status | None]:
+    """Return the name and the status of the controller that leads, if one does."""
+    for name in lab.controllers:
+        status = controller_status(folder, name) if lab.process(name)["pid"] else None
+        if status and status.role != "standby":
+            return name, status
+    return None, None
+
+
+def controller_status(folder: LabFolder, name: str) -> Status | None:
     try:
-        with Client(folder.controller_socket, timeout=2) as client:
+        with Client(folder.sockets[name], timeout=2) as client:
             return client.status()
     except PathloomError:
         return None

@@ -11,7 +11,7 @@ from pathloom.routing import registry
 from pathloom_lab import lifetime, readiness
 from pathloom_lab.deployment import deploy
 from pathloom_lab.folder import LabFolder, quote_log
-from pathloom_lab.plan import CONTROLLER, Plan, make_plan, reportable
+from pathloom_lab.plan import CONTROLLER, STANDBY, Plan, make_plan, reportable
 from pathloom_lab.requirements import missing
 from pathloom_lab.survey import NoLabError, Survey, ask, require_no_exit, survey
 
@@ -26,8 +26,11 @@ def start(
     driver: str,
     progress: Callable[[str], None],
     detach: bool,
+    standby: bool,
 ) -> None:
     plan = make_plan(topology)
+    if standby and any(router.name == STANDBY for router in plan.routers):
+        raise InputError(f"the lab keeps the name {STANDBY!r} for its second controller; rename that router")
     if driver not in _DRIVERS:
         raise unknown("driver", driver, _DRIVERS)
     registry.find(algorithm)
@@ -37,7 +40,7 @@ def start(
     try:
         folder.create()
         _announce(plan, progress)
-        unshare = lifetime.launch(deploy(plan, folder, algorithm, driver), folder, lock)
+        unshare = lifetime.launch(deploy(plan, folder, algorithm, driver, standby), folder, lock)
         _wait_until_ready(plan, folder, unshare, progress)
         if detach:
             ask(folder, {"do": "detach"})
@@ -95,7 +98,9 @@ def _wait_until_ready(
             raise PathloomError(f"after {seconds} s, {lack}; as for {blame[1]} on {blame[0]}, {log}")
 
     def lacking_control(lab: Survey) -> str | None:
-        status = readiness.controller_status(folder)
+        if STANDBY in lab.controllers and readiness.controller_status(folder, STANDBY) is None:
+            return "the standby does not answer"
+        _, status = readiness.leader(folder, lab)
         return readiness.lacking_discovery(plan, status) or readiness.lacking_agents(lab, status, names)
 
     await_step(lambda lab: readiness.lacking_routes(plan, lab), (plan.routers[0].key, "ospfd"))

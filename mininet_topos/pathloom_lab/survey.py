@@ -11,7 +11,7 @@ from pathloom.home import socket_name
 from pathloom.model.names import unknown
 from pathloom_lab.folder import LabFolder, quote_log
 from pathloom_lab.lifetime import children
-from pathloom_lab.plan import CONTROLLER
+from pathloom_lab.plan import CONTROLLER, STANDBY
 from pathloom_lab.requirements import NEEDS_ROOT
 
 _TIMEOUT_S = 15
@@ -30,6 +30,10 @@ class Survey:
     shells: dict[str, int | None]  # the process that holds each node's namespaces
     processes: list[dict[str, Any]]
     supervisor: int
+
+    @property
+    def controllers(self) -> list[str]:
+        return [each["name"] for each in self.processes if each["name"] in (CONTROLLER, STANDBY)]
 
     def node(self, name: str) -> dict[str, Any]:
         if name not in self.nodes:

@@ -20,6 +20,7 @@ COMMANDS = {
     "lab": "Start, inspect and stop a Mininet lab.",
     "controller": "Run the controller.",
     "certificates": "Make the certificates of a controller, its agents and its clients.",
+    "directory": "Back the controller's state up, and restore it.",
     "discover": "Read a network's topology from one router, by SNMP.",
     "flow": "Add, list, resize, move and remove flows.",
     "lsp": "Show the label-switched paths.",

@@ -3,31 +3,25 @@
 import asyncio
 import fcntl
 import logging
+import os
+import platform
 import signal
-import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
-from pathloom.control.config import Config, Directory
-from pathloom.control.controller import Controller
+from pathloom.control.config import Config
+from pathloom.control.leadership import Leadership
 from pathloom.control.servers import Servers
-from pathloom.directory import slapd
-from pathloom.directory.connection import Address, Connection, Unreachable
-from pathloom.directory.entries import Record
-from pathloom.directory.store import Store
-from pathloom.discovery.discover import discover
+from pathloom.control.storage import Storage
+from pathloom.directory.lease import Lease
 from pathloom.errors import InputError, PathloomError
-from pathloom.formats.files import read_text
 from pathloom.formats.toml import load_toml
-from pathloom.home import home
 from pathloom.routing.registry import find
 from pathloom.routing.warm import warm
 
 log = logging.getLogger(__name__)
-
-_DIRECTORY_WAIT_SECONDS = 5.0  # a directory that starts with the controller may be a little later
 
 
 class _NotAgain(logging.Filter):
@@ -53,43 +47,35 @@ def run(config_file: Path) -> None:
 
 
 async def _serve(config: Config, servers: Servers) -> None:
-    socket = servers.socket
-    async with AsyncExitStack() as stack:
-        stack.enter_context(_alone_at(socket))
-        address = stack.enter_context(_directory(config.directory))
-        warm(config.algorithm)
-        store = Store(lambda: Connection(address))
-        stack.callback(store.close)
-        controller = servers.controller = Controller(
-            config, store, await _load(store), time.time_ns() // 10**6
-        )
-        await stack.enter_async_context(servers)
-        log.info(
-            "serving %d flows at %s, routing with %s", len(controller.ledger.flows), socket, config.algorithm
-        )
-
-        stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        running = controller.run(lambda router: discover(router, config.discovery))
-        duties = [asyncio.create_task(duty) for duty in (stop.wait(), store.keep(), running)]
-        done, rest = await asyncio.wait(duties, return_when=asyncio.FIRST_COMPLETED)
-        for duty in rest:
-            duty.cancel()
-        done.pop().result()
+    with _alone_at(servers.socket) as holder:
+        storage = Storage(config.directory)
+        if config.directory.allow_plain_text and not storage.address.trusted:
+            log.warning("the directory's password and content may travel in plain text")
+        with storage.running(), closing(Lease(storage.address, holder)) as lease:
+            warm(config.algorithm)  # before any lease is taken, so that a takeover does not wait for it
+            await _take_part(Leadership(config, servers, lease), servers, storage)
 
 
-async def _load(store: Store) -> list[Record]:
-    deadline = time.monotonic() + _DIRECTORY_WAIT_SECONDS
-    while time.monotonic() < deadline:
-        with suppress(Unreachable):
-            return await store.load()
-        await asyncio.sleep(0.05)
-    return await store.load()
+async def _take_part(leadership: Leadership, servers: Servers, storage: Storage) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, leadership.stop)
+    running = asyncio.create_task(leadership.run())
+    running.add_done_callback(lambda _: leadership.decided.set())
+    try:
+        await leadership.decided.wait()  # a lone controller's first answer should not be "standby"
+        if not running.done():
+            async with servers:
+                log.info("listening at %s", servers.socket)
+                while not (await asyncio.wait([running], timeout=1))[0]:
+                    storage.revive()
+    finally:
+        leadership.stop()
+        await running
 
 
 @contextmanager
-def _alone_at(socket: Path) -> Iterator[None]:
+def _alone_at(socket: Path) -> Iterator[str]:
+    """Yield a name that no other living process can have, so a lease in that name is a dead one's."""
     try:
         socket.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         lock = open(f"{socket}.lock", "w")  # noqa: SIM115
@@ -102,20 +88,6 @@ def _alone_at(socket: Path) -> Iterator[None]:
             raise PathloomError(f"another controller is running at {socket}") from None
         if socket.exists() and not socket.is_socket():
             raise InputError(f"cannot make the socket {socket}: a file is there")
-        yield
-
-
-@contextmanager
-def _directory(settings: Directory) -> Iterator[Address]:
-    if settings.url and settings.bind_dn and settings.password_file:
-        password = read_text(settings.password_file, 4096).rstrip("\r\n")
-        yield Address(settings.url, settings.base, settings.bind_dn, password)
-        return
-    private = slapd.prepare(home() / "directory")
-    # It must not outlive a controller that is killed, or the next one would start a second on its files.
-    argv = ["setpriv", "--pdeathsig", "TERM", *private.argv]
-    with subprocess.Popen(argv, stdin=subprocess.DEVNULL, start_new_session=True) as process:
-        try:
-            yield Address(private.url, private.base, private.bind_dn, private.password_file.read_text())
-        finally:
-            process.terminate()
+        boot, file = Path("/proc/sys/kernel/random/boot_id").read_text().strip(), os.fstat(lock.fileno())
+        name = f"{platform.node()}:{socket} ({boot}/{file.st_dev}/{file.st_ino})"
+        yield name.encode(errors="replace").decode()

@@ -1,15 +1,16 @@
 """Reads and writes records on one LDAP connection. Every call blocks."""
 
+import ssl
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
-from pathloom.directory import entries
-from pathloom.directory.entries import Record
+from pathloom.directory import entries, tls
+from pathloom.directory.entries import Attributes, Record
 from pathloom.errors import PathloomError
 from pathloom.home import socket_name
 
@@ -19,7 +20,10 @@ with warnings.catch_warnings():
     from ldap3.core.exceptions import LDAPException
 
 TIMEOUT_SECONDS = 3
-_NO_SUCH_OBJECT, _ALREADY_EXISTS = 32, 68
+_NO_SUCH_VALUE, _NO_SUCH_OBJECT, _NO_ACCESS, _ALREADY_EXISTS = 16, 32, 50, 68
+_BUSY, _UNAVAILABLE = 51, 52
+_START_TLS = "1.3.6.1.4.1.1466.20037"
+_PROXIED_AUTHORIZATION = "2.16.840.1.113730.3.4.18"  # RFC 4370
 _PAGED_RESULTS = "1.2.840.113556.1.4.319"
 
 
@@ -29,6 +33,15 @@ class Address:
     base: str
     bind_dn: str
     password: str = field(repr=False)
+    trusted: ssl.SSLContext | None = None  # with it, ldap:// means StartTLS
+
+
+@dataclass(frozen=True)
+class Fence:
+    """`confirm` raises unless a write may start. The server checks `writer` when the write arrives."""
+
+    confirm: Callable[[], None]
+    writer: str | None
 
 
 @dataclass
@@ -38,29 +51,51 @@ class Content:
     records: dict[str, Record] = field(default_factory=dict)
     unreadable: dict[str, str] = field(default_factory=dict)
 
+    def whole(self) -> list[Record]:
+        for name, cause in self.unreadable.items():
+            raise PathloomError(f"the directory entry {name} is unreadable ({cause}); mend or delete it")
+        return list(self.records.values())
+
 
 class Unreachable(PathloomError):
     pass
 
 
+class Silent(Unreachable):
+    """The server did not answer in time, so asking again at once would only double the wait."""
+
+
+class NotLeading(PathloomError):
+    def __init__(self) -> None:
+        super().__init__("the lease has passed to another controller")
+
+
 class Connection:
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: Address, timeout: int = TIMEOUT_SECONDS) -> None:
         self._address = address
+        self.fence: Fence | None = None
         with self._errors():
             url = address.url
             if url.startswith("ldapi://"):
                 url = "ldapi://" + quote(socket_name(Path(unquote(url.removeprefix("ldapi://")))), safe="")
-            server = ldap3.Server(url, get_info=ldap3.NONE, connect_timeout=TIMEOUT_SECONDS)
+            server = ldap3.Server(url, get_info=ldap3.NONE, connect_timeout=timeout)
+            ldaps, server.ssl = server.ssl, False  # the handshake is done below
             self._ldap: Any = ldap3.Connection(
                 server,
                 address.bind_dn,
                 address.password,
-                receive_timeout=TIMEOUT_SECONDS,
+                receive_timeout=timeout,
                 auto_referrals=False,
                 check_names=False,
                 return_empty_attributes=False,
             )
             try:
+                self._ldap.open()
+                if address.trusted and not ldaps:
+                    self._ldap.extended(_START_TLS)
+                    self._check("start TLS")
+                if address.trusted or ldaps:
+                    tls.handshake(address.trusted or tls.trust(None), self._ldap, timeout)
                 self._ldap.bind()
                 self._check(f"let {address.bind_dn} in")
                 self._lay_out()
@@ -81,18 +116,16 @@ class Connection:
         with self._errors():
             for replacing in (exists, not exists):
                 if replacing:
-                    self._ldap.modify(
-                        dn, {name: [(ldap3.MODIFY_REPLACE, new)] for name, new in attributes.items()}
-                    )
+                    self._ldap.modify(dn, _replacing(attributes), self._permit())
                 else:
-                    self._ldap.add(dn, kind, {name: values for name, values in attributes.items() if values})
+                    self._ldap.add(dn, kind, _present(attributes), self._permit())
                 if self._ldap.result["result"] not in (_NO_SUCH_OBJECT, _ALREADY_EXISTS):
                     break
             self._check(f"write {dn}")
 
     def delete(self, name: str) -> None:
         with self._errors():
-            self._ldap.delete(self._dn(name))
+            self._ldap.delete(self._dn(name), self._permit())
             self._check(f"delete {self._dn(name)}", _NO_SUCH_OBJECT)
 
     def read(self) -> Content:
@@ -106,6 +139,43 @@ class Connection:
                     except (ValueError, TypeError, LookupError) as error:
                         content.unreadable[name] = f"{type(error).__name__}: {error}"
         return content
+
+    def get(self, name: str) -> dict[str, list[bytes]] | None:
+        with self._errors():
+            found = self._ldap.search(self._dn(name), "(objectClass=*)", ldap3.BASE, attributes="*")
+            self._check(f"read {self._dn(name)}", _NO_SUCH_OBJECT)
+            return dict(self._ldap.response[0]["raw_attributes"]) if found else None
+
+    def create(self, name: str, kind: str, attributes: Attributes) -> bool:
+        """Return False if the entry exists."""
+        with self._errors():
+            made = self._ldap.add(self._dn(name), kind, _present(attributes))
+            self._check(f"make {self._dn(name)} (it needs Pathloom's present schema)", _ALREADY_EXISTS)
+            return bool(made)
+
+    def swap(self, name: str, attribute: str, expected: str, attributes: Attributes) -> bool:
+        """Set the attributes, in one step with checking that one of them has the expected value."""
+        changes = _replacing(attributes)
+        changes[attribute].insert(0, (ldap3.MODIFY_DELETE, [expected]))
+        with self._errors():
+            swapped = self._ldap.modify(self._dn(name), changes)
+            self._check(f"write {self._dn(name)}", _NO_SUCH_VALUE, _NO_SUCH_OBJECT)
+            return bool(swapped)
+
+    def accepts_only(self, writer: str) -> bool:
+        """Tell, by a write that changes nothing, whether the server takes this writer and no other."""
+        with self._errors():
+            mine, other = (
+                self._ldap.modify(self._dn("cn=Format"), _replacing({"cn": ["Format"]}), _acting_as(identity))
+                for identity in (writer, writer.replace("=", "=former-", 1))
+            )
+            return bool(mine and not other)
+
+    def _permit(self) -> list[tuple[str, bool, bytes]] | None:
+        if self.fence is None:
+            return None
+        self.fence.confirm()
+        return _acting_as(self.fence.writer) if self.fence.writer else None
 
     def _search(self, name: str) -> Iterator[dict[str, Any]]:
         cookie = None
@@ -146,16 +216,36 @@ class Connection:
     def _dn(self, name: str) -> str:
         return f"{name},{self._address.base}"
 
-    def _check(self, action: str, harmless: int = 0) -> None:
+    def _check(self, action: str, *harmless: int) -> None:
         result = self._ldap.result
-        if result["result"] not in (0, harmless):
+        if result["result"] == _NO_ACCESS and self.fence and self.fence.writer:
+            raise NotLeading
+        if result["result"] not in (0, *harmless):
             detail = f" ({result['message']})" if result["message"] else ""
-            raise PathloomError(f"the directory would not {action}: {result['description']}{detail}")
+            kind = Unreachable if result["result"] in (_BUSY, _UNAVAILABLE) else PathloomError
+            raise kind(f"the directory would not {action}: {result['description']}{detail}")
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
+        directory = f"the directory at {unquote(self._address.url)}"
         try:
             yield
+        except ssl.SSLCertVerificationError as error:
+            raise PathloomError(f"{directory} is not trusted: {error.verify_message}") from None
         except (LDAPException, OSError) as error:
-            cause = "did not answer in time" if "timed out" in str(error) else "is unreachable"
-            raise Unreachable(f"the directory at {unquote(self._address.url)} {cause}") from error
+            if "timed out" in str(error):
+                raise Silent(f"{directory} did not answer in time") from error
+            how = " by TLS" if isinstance(error, ssl.SSLError) else ""
+            raise Unreachable(f"{directory} is unreachable{how}") from error
+
+
+def _replacing(attributes: Attributes) -> dict[str, list[tuple[str, list[str]]]]:
+    return {name: [(ldap3.MODIFY_REPLACE, values)] for name, values in attributes.items()}
+
+
+def _present(attributes: Attributes) -> Attributes:
+    return {name: values for name, values in attributes.items() if values}
+
+
+def _acting_as(identity: str) -> list[tuple[str, bool, bytes]]:
+    return [(_PROXIED_AUTHORIZATION, True, f"dn:{identity}".encode())]

@@ -5,6 +5,7 @@ import hashlib
 import os
 import secrets
 import shutil
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
@@ -16,6 +17,7 @@ BASE = "dc=pathloom"
 BIND_DN = f"cn=admin,{BASE}"
 
 # Paths are relative to the folder, which may then have any name and length.
+# The access rule is the fence: slapd checks it inside each write's transaction, against the lease.
 _CONFIG = """\
 include /etc/ldap/schema/core.schema
 include pathloom.schema
@@ -32,6 +34,7 @@ rootdn "{bind_dn}"
 rootpw {password}
 directory data
 index objectClass eq
+access to * by group/pathloomLease/pathloomWriter="cn=Lease,{base}" write by * none
 """
 
 
@@ -46,9 +49,7 @@ class Slapd:
 
 def prepare(folder: Path) -> Slapd:
     """Write what slapd needs into `folder`, keeping the data and the password that are there."""
-    program = shutil.which("slapd", path=f"{os.environ.get('PATH', '')}:/usr/sbin")
-    if program is None:
-        raise PathloomError("slapd is not installed; run ./run setup as root, or install the package slapd")
+    program = _program()
     folder = folder.absolute()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     (folder / "data").mkdir(mode=0o700, exist_ok=True)
@@ -58,6 +59,7 @@ def prepare(folder: Path) -> Slapd:
         password_file.write_text(secrets.token_urlsafe(24))
     shutil.copyfile(SCHEMA, folder / SCHEMA.name)
     password = _hashed(password_file.read_bytes())
+    (folder / "slapd.conf").touch(0o600)
     (folder / "slapd.conf").write_text(_CONFIG.format(base=BASE, bind_dn=BIND_DN, password=password))
     if Path("/etc/apparmor.d/usr.sbin.slapd").exists():
         # Ubuntu's profile ties /usr/sbin/slapd to the system's own database, so a private one runs a copy.
@@ -65,6 +67,27 @@ def prepare(folder: Path) -> Slapd:
         program = str(shutil.copy(program, folder / "slapd"))
     argv = ("env", "-C", str(folder), program, "-d", "none", "-f", "slapd.conf", "-h", "ldapi://.%2Fldapi")
     return Slapd(argv, f"ldapi://{quote(str(folder / 'ldapi'), safe='')}", BASE, BIND_DN, password_file)
+
+
+def is_private(folder: Path) -> bool:
+    return all((folder / name).exists() for name in ("slapd.conf", SCHEMA.name, "data/data.mdb"))
+
+
+def export(folder: Path) -> str:
+    """Return the database as LDIF. slapcat reads it in one transaction, whether slapd runs or not."""
+    program = str(folder / "slapd") if (folder / "slapd").exists() else _program()
+    argv = [program, "-T", "cat", "-f", "slapd.conf"]
+    done = subprocess.run(argv, cwd=folder, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise PathloomError(f"slapcat failed in {folder}: {' '.join(done.stderr.split())}")
+    return done.stdout
+
+
+def _program() -> str:
+    program = shutil.which("slapd", path=f"{os.environ.get('PATH', '')}:/usr/sbin")
+    if program is None:
+        raise PathloomError("slapd is not installed; run ./run setup as root, or install the package slapd")
+    return program
 
 
 def _hashed(password: bytes) -> str:

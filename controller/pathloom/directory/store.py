@@ -7,12 +7,12 @@ their writes so that any prefix is recoverable, and no write overtakes one that 
 import asyncio
 import logging
 import threading
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from pathloom.directory import entries
-from pathloom.directory.connection import Connection, Content, Unreachable
+from pathloom.directory.connection import Connection, Content, NotLeading, Silent, Unreachable
 from pathloom.directory.entries import Record
 from pathloom.errors import PathloomError
 
@@ -40,19 +40,20 @@ class Store:
         self._behind = False  # the directory may differ from what was desired up to now
         self._covered = 0  # jobs up to this one are in the directory through a repair
         self._doomed = (0, "")  # jobs up to this one were waiting behind one that failed so
+        self._closed = False
 
     async def load(self) -> list[Record]:
         """Take what the directory holds as the desired content."""
 
         def read() -> Content:
-            self._connection = self._connection or self._connect()
+            self._drop()
+            self._connection = self._connect()
             return self._connection.read()
 
         content = await asyncio.get_running_loop().run_in_executor(self._thread, read)
-        for name, cause in content.unreadable.items():
-            raise PathloomError(f"the directory entry {name} is unreadable ({cause}); mend or delete it")
+        records = content.whole()
         self._desired = content.records
-        return list(content.records.values())
+        return records
 
     def put(self, records: Iterable[Record]) -> Awaitable[None]:
         return self._change([(entries.name(record), record) for record in records])
@@ -80,6 +81,9 @@ class Store:
                 await asyncio.gather(attempt, return_exceptions=True)
 
     def close(self) -> None:
+        """Wait for the jobs so far. Later ones fail."""
+        with self._lock:
+            self._closed = True
         self._thread.submit(self._drop)
         self._thread.shutdown()
 
@@ -100,6 +104,10 @@ class Store:
             )
 
     def _submit(self, work: Callable[[Connection, int], _Result]) -> asyncio.Future[_Result]:
+        if self._closed:
+            refused: asyncio.Future[_Result] = asyncio.get_running_loop().create_future()
+            refused.set_exception(NotLeading())
+            return refused
         self._queued += 1
         return asyncio.get_running_loop().run_in_executor(self._thread, self._run, work, self._queued)
 
@@ -110,9 +118,9 @@ class Store:
             if self._connection is not None and not self._behind:
                 try:
                     return work(self._connection, job)
-                except Unreachable as error:
-                    if "in time" in str(error):
-                        raise
+                except Silent:
+                    raise
+                except Unreachable:
                     self._drop()  # the server may have restarted since the last job
             self._connection = self._connection or self._connect()
             self._catch_up(self._connection)
@@ -128,11 +136,8 @@ class Store:
         held = connection.read()
         with self._lock:
             desired, latest = dict(self._desired), self._queued
-        stale = [name for name, record in desired.items() if held.records.get(name) != record]
-        strays = (held.records.keys() | held.unreadable.keys()) - desired.keys()
-        writes: list[_Write] = [(name, desired[name], name in held.records) for name in stale]
-        writes += [(name, None, True) for name in strays]
-        _write(connection, sorted(writes, key=_safe_order))
+        writes = writes_between(held, desired)
+        _write(connection, writes)
         if writes or self._behind:
             log.info("the directory is up to date, after %d writes", len(writes))
         self._behind, self._covered = False, latest
@@ -141,6 +146,13 @@ class Store:
         if self._connection is not None:
             self._connection.close()
             self._connection = None
+
+
+def writes_between(held: Content, desired: Mapping[str, Record]) -> list[_Write]:
+    stale = [name for name, record in desired.items() if held.records.get(name) != record]
+    strays = (held.records.keys() | held.unreadable.keys()) - desired.keys()
+    writes: list[_Write] = [(name, desired[name], name in held.records) for name in stale]
+    return sorted(writes + [(name, None, True) for name in strays], key=_safe_order)
 
 
 def _write(connection: Connection, writes: Iterable[_Write]) -> None:

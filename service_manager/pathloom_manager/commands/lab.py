@@ -33,6 +33,7 @@ def up(
     driver: Annotated[str, typer.Option(metavar="auto|kernel|bpf", help="What switches labels.")] = "auto",
     edges: Annotated[str | None, typer.Option(metavar="A,B", help="The routers that get a host.")] = None,
     capacity: Annotated[str | None, typer.Option(metavar="RATE", help="For links that have none.")] = None,
+    standby: Annotated[bool, typer.Option("--standby", help="Run a second controller.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Start a lab, and return when it can admit a flow."""
@@ -45,7 +46,8 @@ def up(
     loaded = topologies.load(topology, capacity=capacity)
     if edges is not None:
         loaded = loaded.with_edges(split_names(edges, {node.name for node in loaded.nodes}))
-    status = lab.up(loaded, algorithm=algorithm, driver=driver, progress=progress).status()
+    running = lab.up(loaded, algorithm=algorithm, driver=driver, progress=progress, standby=standby)
+    status = running.status() | {"leader": running.leader()}
     if as_json:
         print_json(status)
     else:
@@ -67,10 +69,11 @@ def down(as_json: JsonOption = False) -> None:
 
 @app.command()
 def status(as_json: JsonOption = False) -> None:
-    """Show the nodes and processes, and how to read the directory."""
+    """Show the nodes and processes, who leads, and how to read the directory."""
     from pathloom_lab.lab import Lab
 
-    found = Lab().status()
+    lab = Lab()
+    found = lab.status() | {"leader": lab.leader()}
     if as_json:
         print_json(found)
         return
@@ -79,6 +82,7 @@ def status(as_json: JsonOption = False) -> None:
     rows = [(each["node"], each["name"], each["pid"]) for each in found["processes"]]
     rows += [(each["node"], each["name"], "not running") for each in found["stopped"]]
     print_table(("NODE", "PROCESS", "PID"), rows)
+    print(f"\nThe {found['leader']} leads." if found["leader"] else "\nNo controller leads.")
     directory = found["directory"]
     search = ["ldapsearch", "-LLL", "-x", "-H", directory["url"], "-D", directory["bind_dn"]]
     search += ["-y", directory["password_file"], "-b", directory["base"]]
@@ -130,7 +134,8 @@ def link(
 
 @app.command()
 def restart(
-    name: Annotated[str, typer.Argument(metavar="controller|directory|ROUTER")], as_json: JsonOption = False
+    name: Annotated[str, typer.Argument(metavar="controller|standby|directory|ROUTER")],
+    as_json: JsonOption = False,
 ) -> None:
     """Start a process again, dead or alive. For a router, that is its agent alone."""
     from pathloom_lab.lab import Lab
