@@ -1,108 +1,15 @@
 """The directory on a real slapd, read back with the OpenLDAP tools."""
 
 import asyncio
-import shutil
-import subprocess
 from dataclasses import replace
 
 import pytest
 
-from pathloom import Constraints, Link, Node, PathloomError
-from pathloom.directory import entries, slapd
-from pathloom.directory.connection import Address, Connection
-from pathloom.directory.entries import LinkRecord
+from pathloom import PathloomError
+from pathloom.directory import entries
+from pathloom.directory.connection import Connection
 from pathloom.directory.store import Store
-from pathloom.model.records import FlowRecord, Hop, LspRecord, Match
-from pathloom.model.topology import Interface
-from tests.waiting import wait_for
-
-pytestmark = pytest.mark.skipif(not shutil.which("ldapsearch"), reason="needs slapd and ldap-utils")
-
-AWKWARD = ' Zürich,ou=x+*)(\\5c  "#<b> '
-HOP = Hop("10.255.0.1", "10.255.0.2", "10.0.0.2", "Gigabit Ethernet 0/1")
-LINK = Link(
-    "a",
-    "b",
-    10**11,
-    id=AWKWARD,
-    delay_ms=0.1,
-    loss=1e-7,
-    cost=10,
-    segment="lan",
-    risks=("duct",),
-    subscription=1.5,
-    colours=("a b", "a  b"),
-)
-RECORDS = [
-    Node(
-        AWKWARD,
-        edge=True,
-        router_id=HOP.router,
-        interfaces=(Interface("e 1", "10.1.0.1/30"),),
-        stubs=("10.1.0.0/30",),
-    ),
-    LinkRecord.of(
-        HOP,
-        replace(LINK, source_interface=HOP.interface, source_address="10.0.0.1", target_address=HOP.next_hop),
-    ),
-    LspRecord(
-        7,
-        (HOP,) * 12,
-        tuple(range(100_012, 100_000, -1)),
-        (AWKWARD, "b"),
-        (HOP,),
-        (100_500,),
-        (HOP, None),
-        "secret",
-    ),
-    FlowRecord(
-        id=AWKWARD,
-        ingress=HOP.router,
-        egress=HOP.neighbour,
-        match=Match("10.1.0.2/32", "10.2.0.0/24", 17, 0, 5000),
-        bandwidth=275_230,
-        max_delay=2239.69,
-        max_loss=0.0,
-        constraints=Constraints(exclude_routers=AWKWARD),
-        priority=0,
-        protect=True,
-        duration=2.5,
-        expires_at=1_800_000_000.123456,
-        reverse=AWKWARD,
-        burst=4000,
-        filter=3,
-        lsp=7,
-    ),
-]
-
-
-class Server:
-    def __init__(self, folder):
-        self.files = slapd.prepare(folder)
-        password = self.files.password_file.read_text()
-        self.address = Address(self.files.url, self.files.base, self.files.bind_dn, password)
-        self.folder = folder
-        self.start()
-
-    def start(self):
-        self.process = subprocess.Popen(self.files.argv)
-        wait_for(lambda: self.tool("ldapwhoami").returncode == 0, what="slapd")
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-
-    def tool(self, name, *arguments, anonymous=False, text=None):
-        login = [] if anonymous else ["-D", self.files.bind_dn, "-y", self.files.password_file]
-        command = [name, "-x", "-H", "ldapi://ldapi", *login, *arguments]
-        return subprocess.run(command, cwd=self.folder, input=text, capture_output=True, text=True)
-
-
-@pytest.fixture
-def server(tmp_path):
-    running = Server(tmp_path / ("a long folder name é " * 6))
-    yield running
-    running.kill()
+from tests.controller.directory.server import RECORDS
 
 
 def test_records_come_back_exactly_also_after_a_kill(server):
