@@ -140,6 +140,19 @@ def test_a_guard_speaks_once_it_knows_and_then_repeats():
     assert sent == [False, False, True, True]
 
 
+def test_guards_that_came_at_different_times_speak_together():
+    """Each waking looks at every guard, so one waking for each would cost their number squared."""
+    sent = []
+    guards = Guards("10.255.0.2", 1, lambda datagram, _: sent.append(notices.parse(datagram).in_label))
+    for label in range(100):
+        guards.put(Guard(in_label=label, lsp=1, links=[PRIMARY.push.next_hop], secret=SECRET))
+        guards.tell({EAST: UP}, label / 100)
+    guards.tell({EAST: UP}, guards.due)
+    sent.clear()
+    guards.tell({EAST: UP}, guards.due)
+    assert sent == [*range(100)]
+
+
 @pytest.mark.parametrize(("resolved", "misses"), [(True, 3), (False, 31)])
 def test_a_link_is_down_after_misses_in_a_row_and_later_while_arp_asks(resolved, misses):
     link = Liveness(Timing(probe_interval=0.099))

@@ -42,5 +42,6 @@ class Guards:
                 )
                 self._send(notice.sealed(guard.secret), guard.ingress)
                 pause = (_REPEAT_BROKEN if told else _FIRST_REPEAT) if broken else _REPEAT_CLEAR
-                self._told[label] = broken, now + pause
+                # On a grid, so that a router wakes once for all its Guards and not once for each.
+                self._told[label] = broken, (round(now / pause) + 1) * pause
         self.due = min((due for _, due in self._told.values()), default=float("inf"))
