@@ -1,6 +1,8 @@
 """Reads and writes records on one LDAP connection. Every call blocks."""
 
+import socket
 import ssl
+import struct
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -91,6 +93,8 @@ class Connection:
             )
             try:
                 self._ldap.open()
+                # Closing must discard what is unsent, or a write that timed out could overtake later ones.
+                self._ldap.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
                 if address.trusted and not ldaps:
                     self._ldap.extended(_START_TLS)
                     self._check("start TLS")

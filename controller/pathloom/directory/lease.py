@@ -35,6 +35,7 @@ class Lease:
         self._seen: Term | None = None
         self._looked: float | None = None
         self._silence = 0.0
+        self._fresh = True  # it has not tried to look yet
 
     @property
     def holder(self) -> str:
@@ -44,14 +45,15 @@ class Lease:
     def contend(self, *, force: bool = False) -> Term | None:
         """Look once, and take the lease if it is free, run out, or left by this same holder."""
         looked, self._looked = self._looked, None
+        fresh, self._fresh = self._fresh, False
         with self.connected() as connection:
             term = _read(connection)
             self._looked = now = time.monotonic()
             # Only time in which the directory answered counts: the leader could not renew in the rest.
             unchanged = looked is not None and term == self._seen
             self._silence = self._silence + min(now - (looked or now), _LONGEST_LOOK) if unchanged else 0.0
-            # A lease that has vanished may have a living leader, who will put it back.
-            free = term.holder in ("", self._holder) if term else not self._epoch
+            # A lease that has vanished or gone back may have a living leader, who will put it back.
+            free = term.holder in ("", self._holder) and term.epoch >= self._epoch if term else fresh
             self._seen, self._epoch = term, max(self._epoch, term.epoch if term else 0)
             if not (free or force or self._silence >= SECONDS):
                 return None

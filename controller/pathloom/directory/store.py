@@ -50,6 +50,8 @@ class Store:
             self._connection = self._connect()
             return self._connection.read()
 
+        if self._closed:
+            raise NotLeading
         content = await asyncio.get_running_loop().run_in_executor(self._thread, read)
         records = content.whole()
         self._desired = content.records
@@ -84,8 +86,8 @@ class Store:
         """Wait for the jobs so far. Later ones fail."""
         with self._lock:
             self._closed = True
-        self._thread.submit(self._drop)
         self._thread.shutdown()
+        self._drop()
 
     def _change(self, changes: list[tuple[str, Record | None]]) -> Awaitable[None]:
         if not changes:

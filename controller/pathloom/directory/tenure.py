@@ -29,7 +29,7 @@ class Tenure:
     def __init__(self, held: Lease, term: Term, on_loss: Callable[[], object] = lambda: None) -> None:
         self.epoch = term.epoch
         self.fenced: bool | None = None  # whether the server refuses a former leader's writes, once known
-        self.rewound = threading.Event()  # the directory has been emptied, or set back
+        self.rewound = threading.Event()  # the directory may have been emptied, or set back
         self._lease, self._term, self._on_loss = held, term, on_loss
         self._over = threading.Event()
         self._news = threading.Condition()
@@ -56,7 +56,7 @@ class Tenure:
         except BaseException:
             connection.close()
             raise
-        connection.fence = Fence(self._confirm, self._term.writer if self.fenced else None)
+        connection.fence = Fence(self._permit, self._term.writer if self.fenced else None)
         return connection
 
     def end(self) -> None:
@@ -72,6 +72,13 @@ class Tenure:
         if not isinstance(self._trouble, Silent):
             with suppress(PathloomError):
                 self._lease.release(self._term)
+
+    def _permit(self) -> None:
+        """Do not wait for renewals that are failing: a new connection tells sooner if the server is back."""
+        with self._news:
+            if self._trouble and time.monotonic() >= self._valid_until and not self._over.is_set():
+                raise Unreachable(str(self._trouble))
+        self._confirm()
 
     def _confirm(self) -> None:
         with self._news:
@@ -108,6 +115,8 @@ class Tenure:
             if self._trouble is None:
                 level = logging.INFO if isinstance(error, Unreachable) else logging.WARNING
                 log.log(level, "the lease is not renewed for now: %s", error)
+        if self._trouble and not trouble:
+            self.rewound.set()  # it may be back from a copy that has this same lease, but not the last writes
         with self._news:
             self._trouble = trouble
             if trouble is None:

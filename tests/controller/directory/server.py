@@ -1,6 +1,8 @@
 """A real slapd, and records that are hard to store."""
 
+import socket
 import subprocess
+from contextlib import ExitStack
 from dataclasses import replace
 
 from pathloom import Constraints, Link, Node
@@ -67,6 +69,12 @@ RECORDS = [
         lsp=7,
     ),
 ]
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [probe.getsockname()[1] for probe in probes]
 
 
 class Server:

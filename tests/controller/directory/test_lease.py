@@ -11,7 +11,7 @@ import pytest
 
 from pathloom import PathloomError
 from pathloom.directory import entries, lease
-from pathloom.directory.connection import Connection, Fence, NotLeading
+from pathloom.directory.connection import Connection, Fence, NotLeading, Silent, Unreachable
 from pathloom.directory.lease import Lease
 from pathloom.directory.store import Store
 from pathloom.directory.tenure import Tenure
@@ -115,11 +115,76 @@ def test_writes_fail_clearly_while_slapd_is_paused_and_are_made_good(server):
         await asyncio.to_thread(wait_for, lambda: tenure._trouble is None)
         await store.put(RECORDS[2:])
         store.close()
-        with pytest.raises(NotLeading):
-            await store.delete(RECORDS)
 
     asyncio.run(scenario())
     tenure.release()
     assert not lost.is_set()
     assert Connection(server.address).read().whole() == RECORDS
     assert Lease(server.address, "b").contend()
+
+
+def test_a_standby_that_started_in_an_outage_leaves_an_empty_directory_to_the_leader(server):
+    term, standby = Lease(server.address, "a").contend(), Lease(server.address, "b")
+    server.kill()
+    with pytest.raises(PathloomError, match="unreachable"):
+        standby.contend()
+    (server.folder / "data/data.mdb").unlink()
+    server.start()
+    assert [standby.contend(), standby.contend()] == [None, None]
+    assert Lease(server.address, "a").renew(term, lambda: None)
+
+
+def test_a_free_lease_in_an_old_copy_is_left_to_the_leader(server):
+    leader, standby = Lease(server.address, "a"), Lease(server.address, "b")
+    leader.release(leader.contend())
+    old = (server.folder / "data/data.mdb").read_bytes()
+    term = leader.contend()
+    assert standby.contend() is None
+    set_back(server, old)
+    leader.close()
+    standby.close()
+    assert [standby.contend(), standby.contend()] == [None, None]
+    assert leader.renew(term, lambda: None)
+
+
+def test_a_leader_suspects_an_old_copy_from_its_own_term(server):
+    held = Lease(server.address, "a")
+    term = held.contend()
+    old = (server.folder / "data/data.mdb").read_bytes()
+    tenure = Tenure(held, term)
+    tenure.connect().put(RECORDS[0], exists=False)
+    assert not tenure.rewound.is_set()
+    set_back(server, old)
+    assert tenure.rewound.wait(10)
+    tenure.release()
+
+
+def test_a_write_does_not_wait_for_a_renewal_that_is_known_to_fail(server, monkeypatch):
+    monkeypatch.setattr("pathloom.directory.tenure.VALID_SECONDS", 0.5)
+    held = Lease(server.address, "a")
+    tenure = Tenure(held, held.contend())
+    connection = tenure.connect()
+    server.kill()
+    wait_for(lambda: tenure._trouble and time.monotonic() > tenure._valid_until)
+    with pytest.raises(Unreachable) as refusal:
+        connection.put(RECORDS[0], exists=False)
+    assert not isinstance(refusal.value, Silent)
+    tenure.release()
+
+
+def test_a_closed_store_refuses_everything_in_our_own_words():
+    async def scenario():
+        store = Store(pytest.fail)
+        store.close()
+        store.close()
+        for answer in (store.load(), store.read(), store.repair(), store.put(RECORDS), store.delete(RECORDS)):
+            with pytest.raises(NotLeading):
+                await answer
+
+    asyncio.run(scenario())
+
+
+def set_back(server, database):
+    server.kill()
+    (server.folder / "data/data.mdb").write_bytes(database)
+    server.start()

@@ -1,6 +1,8 @@
 """The directory on a real slapd, read back with the OpenLDAP tools."""
 
 import asyncio
+import signal
+import subprocess
 from dataclasses import replace
 
 import pytest
@@ -9,7 +11,7 @@ from pathloom import PathloomError
 from pathloom.directory import entries
 from pathloom.directory.connection import Connection
 from pathloom.directory.store import Store
-from tests.controller.directory.server import RECORDS
+from tests.controller.directory.server import RECORDS, free_ports
 
 
 def test_records_come_back_exactly_also_after_a_kill(server):
@@ -68,3 +70,17 @@ def test_a_write_that_was_lost_is_made_good_before_the_next(server):
 
     asyncio.run(scenario())
     assert list(Connection(server.address).read().records.values()) == RECORDS
+
+
+def test_the_kernel_does_not_go_on_sending_a_write_that_timed_out(start_server):
+    [port] = free_ports(1)
+    url = f"ldap://127.0.0.1:{port}"
+    server = start_server(urls=[url])
+    connection = Connection(replace(server.address, url=url), timeout=1)
+    sockets = ["ss", "-Htn", "state", "connected", "dst", f"127.0.0.1:{port}"]
+    assert subprocess.check_output(sockets)
+    server.process.send_signal(signal.SIGSTOP)
+    with pytest.raises(PathloomError, match="did not answer in time"):
+        connection.put(RECORDS[0], exists=False)
+    connection.close()
+    assert not subprocess.check_output(sockets)

@@ -1,8 +1,6 @@
 """ldaps:// and StartTLS, against a real slapd on loopback that takes nothing in plain text."""
 
-import socket
 import subprocess
-from contextlib import ExitStack
 
 import pytest
 
@@ -10,7 +8,7 @@ from pathloom import PathloomError
 from pathloom.control.config import Directory
 from pathloom.control.storage import Storage
 from pathloom.directory.connection import Connection
-from tests.controller.directory.server import RECORDS
+from tests.controller.directory.server import RECORDS, free_ports
 
 
 def self_signed(stem):
@@ -23,12 +21,6 @@ def self_signed(stem):
 def connect(server, url, authority):
     login = {"bind_dn": server.files.bind_dn, "password_file": server.files.password_file}
     return Connection(Storage(Directory.model_construct(url=url, authority=authority, **login)).address)
-
-
-def free_ports(count):
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [probe.getsockname()[1] for probe in probes]
 
 
 def test_the_certificate_and_the_name_are_checked(start_server, tmp_path):
