@@ -59,9 +59,9 @@ class Lsp:
     labels: tuple[int, ...]
     flows: int
     bandwidth_bps: int
-    backup_path: tuple[str, ...]
-    backup_links: tuple[str, ...]
-    backup_labels: tuple[int, ...]
+    backup_path: tuple[str, ...] = ()
+    backup_links: tuple[str, ...] = ()
+    backup_labels: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,6 @@ from mininet.net import Mininet
 from pathloom.errors import PathloomError
 from pathloom_lab.namespaces import inside
 from pathloom_lab.plan import Machine, Plan, Subnet
-from pathloom_lab.shaping import MTU, shaping_commands
 
 _ROUTER_SYSCTLS = {
     "ipv4/ip_forward": 1,
@@ -22,6 +21,8 @@ _ROUTER_SYSCTLS = {
     "ipv4/icmp_ratelimit": 0,
     "ipv4/igmp_max_memberships": 4096,  # OSPF joins a group on each interface; the default is 20
 }
+MTU = 1516  # a host's full-size packet under four labels
+
 _indexes = itertools.count(100)
 
 
@@ -90,7 +91,6 @@ def _configure(machine: Machine, plan: Plan) -> None:
     else:
         for port in machine.ports:  # a segmentation offload drops labelled packets silently
             _run(["ethtool", "--offload", port.name, "tso", "off", "gso", "off", "tx", "off"])
-        _batch("tc", [command for port in machine.core_ports for command in shaping_commands(port)])
     _batch("ip", commands)
 
 

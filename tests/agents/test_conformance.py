@@ -5,6 +5,7 @@ This runs the bpf driver. test_kernel_driver.py runs it again in a virtual machi
 
 import os
 import random
+import re
 import socket
 import struct
 import threading
@@ -45,7 +46,13 @@ def flow(id=1, **fields):
     )
 
 
+def queues(interface="east", capacity=1_000_000):
+    return Entry(queues={"interface": interface, "capacity_bps": capacity})
+
+
 UDP = flow(protocol=17, destination_port=PORT)
+# Room for three packets of 100 bytes, and for no more within the time of a test.
+POLICED = flow(protocol=17, destination_port=PORT, rate_bps=1, burst_bytes=300)
 
 
 def held(node):
@@ -190,6 +197,68 @@ def test_labelled_packets_from_a_host_are_dropped(net):
     deliver(net)
 
 
+def test_the_burst_is_reserved_on_every_link_and_the_excess_is_best_effort(net):
+    net.ingress.install(POLICED)
+    assert held(net.ingress) == [POLICED, push()]
+    taps = [net.transit.capture("west"), net.egress.capture("west")]
+    for _ in range(4):
+        deliver(net, bytes(100 - 28))
+    net.ingress.install(POLICED)
+    net.start_agents()  # neither this nor that fills the bucket
+    deliver(net, bytes(100 - 28))
+    for tap in taps:
+        assert [frame.labels[0][1] for frame in frames(tap)] == [5, 5, 5, 0, 0]
+
+
+def test_only_the_router_chooses_a_queue(net):
+    def sent(node, interface):
+        listing = node.run(f"tc -s qdisc show dev {interface}")
+        counts = re.findall(r"bfifo \S+ parent 7472:1(\d).*\n Sent \d+ bytes (\d+) pkt", listing)
+        return {int(name): int(count) for name, count in counts if int(count) and name != "7"}
+
+    net.ingress.install(POLICED, queues(), queues("plain"))
+    net.transit.install(queues())
+    for _ in range(4):
+        deliver(net, bytes(100 - 28))
+    assert sent(net.ingress, "east") == sent(net.transit, "east") == {5: 3, 0: 1}
+    ospf = net.target.socket(socket.AF_INET, socket.SOCK_RAW, 89)
+    pretender = net.source.socket(socket.AF_INET, socket.SOCK_RAW, 89)
+    pretender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, 0xD0)
+    for priority in (7, 0x7472_0017):
+        pretender.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, priority)
+        pretender.sendto(b"urgent", (TARGET, 0))
+        assert ospf.recv(100).endswith(b"urgent")
+    assert sent(net.ingress, "plain") == {0: 2}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "tc qdisc del dev east root",
+        "tc class change dev east classid 7472:15 htb rate 8kbit",
+        "tc class add dev east parent 7472: classid 7472:99 htb rate 1mbit",
+        "tc qdisc replace dev east parent 7472:15 pfifo limit 1",
+        "tc filter del dev east egress prio 7473",
+        "echo 1 > /proc/sys/net/ipv4/ip_forward_update_priority",
+    ],
+)
+def test_queues_changed_by_hand_show_and_are_mended(net, command):
+    net.transit.install(queues(capacity=10**11))
+    assert queues(capacity=10**11) in held(net.transit)
+    net.transit.install(queues())
+    net.transit.run(command)
+    assert queues() not in held(net.transit)
+    net.transit.install(queues())
+    assert held(net.transit) == [swap(), queues()]
+
+
+def test_an_operators_qdisc_is_not_replaced(net):
+    net.transit.run("tc qdisc add dev east root handle 1: htb")
+    assert "not Pathloom's" in net.transit.apply([Operation(install=queues())])[0]
+    net.transit.remove(queues())
+    net.transit.run("tc qdisc del dev east root handle 1:")
+
+
 def test_a_router_ignores_frames_for_another_on_its_segment(net):
     net.bystander.install(swap(FIRST, FIRST, "west", "10.0.1.2"))
     tap = net.bystander.capture("west")
@@ -226,7 +295,7 @@ def test_next_hops_are_resolved_and_followed(net):
 
 
 def test_tcp_at_full_size_with_the_hosts_offloads(net):
-    net.ingress.install(flow(2, protocol=6))
+    net.ingress.install(flow(2, protocol=6, rate_bps=10**10, burst_bytes=2_000_000))
     data = random.Random(1).randbytes(1_000_000)
     listener = net.target.socket()
     listener.bind((TARGET, 0))
@@ -243,7 +312,9 @@ def test_tcp_at_full_size_with_the_hosts_offloads(net):
         client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         client.close()
     assert max(len(frame.packet) for frame in frames(host_link)) > 1500
-    assert max(len(frame.packet) for frame in frames(tap) if frame.labels) == 1500
+    labelled = [frame for frame in frames(tap) if frame.labels]
+    assert max(len(frame.packet) for frame in labelled) == 1500
+    assert {frame.labels[0][1] for frame in labelled} == {5}
 
 
 def test_every_fragment_follows_the_first(net):
@@ -334,14 +405,14 @@ def test_operations_apply_in_order(net):
     assert held(net.ingress) == [renamed, push()]
 
 
-_ELEMENT = f"element ip pathloom filters_32_32_pd '{{ {SOURCE} . {TARGET} . 17 . {PORT}"
 _TABLE = {"bpf": 7_000_000, "kernel": 7_000_000 + LSP}[DRIVER]
 _TAMPERING = [
     ("ingress", "nft flush chain ip pathloom classify"),
     ("ingress", "nft insert rule ip pathloom classify accept"),
     ("ingress", "nft add table ip pathloom '{ flags dormant; }'"),
     ("ingress", "nft flush ruleset"),
-    ("ingress", f"nft delete {_ELEMENT} }}'; nft add {_ELEMENT} : 5 }}'"),
+    ("ingress", "nft flush map ip pathloom filters_32_32_pd"),
+    ("ingress", "nft flush map ip pathloom lsps; nft add element ip pathloom lsps '{ \"0:1\" : 5 }'"),
     ("ingress", "ip rule del priority 7472"),
     ("ingress", f"ip route flush table {_TABLE}"),
     ("ingress", f"ip route add blackhole {TARGET} table {_TABLE}"),

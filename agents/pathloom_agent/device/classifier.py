@@ -1,12 +1,15 @@
-"""Filters, kept in an nftables table that marks each matching packet with its LSP."""
+"""Filters, kept in an nftables table.
+
+A matching packet gets its filter's id as its priority, for the meter, and its LSP as its mark.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from pathloom_agent.device import marks, ruleset
 from pathloom_agent.device.nftables import Nftables
-from pathloom_agent.device.ruleset import TABLE
+from pathloom_agent.device.ruleset import LSPS, TABLE
 from pathloom_agent.device.shapes import Match, Shape, filter_of, match_of, shape_named
 from pathloom_agent.errors import DeviceError
 from pathloom_proto.v1.policy_pb2 import Entry, Filter
@@ -14,9 +17,9 @@ from pathloom_proto.v1.policy_pb2 import Entry, Filter
 Change = tuple[int, Filter | None]  # a filter's id, and what it is to be; None removes it
 
 _MAP = re.compile(r"^\tmap (\S+) \{$(.*?)^\t\}\n", re.MULTILINE | re.DOTALL)
-_ELEMENT = re.compile(r'([0-9.]+(?: \. [0-9.]+)+)[^,:"]*(?:"([^"]*)")?[^,:]*: (0x[0-9a-f]+)')
-_COMMENT = re.compile(r"filter ([0-9]{1,10})")
-_NO_ID = 0  # of the elements in our maps that no agent wrote; they are reported as one damaged filter
+_ID = r"([0-9a-f]{1,4}:[0-9a-f]{1,4}|root|none)"  # as nftables writes a priority
+_MATCH = re.compile(rf'([0-9.]+(?: \. [0-9.]+)+)[^,:"]*(?:"[^"]*")?[^,:]*: {_ID}')
+_MARK = re.compile(rf'{_ID}[^,:"]*(?:"[^"]*")?[^,:]*: (0x[0-9a-f]+)')
 
 
 class Classifier:
@@ -29,6 +32,7 @@ class Classifier:
         self._matches: dict[int, list[Match]] = {}
         self._owners: dict[Match, int] = {}
         self._sizes: Counter[Shape] = Counter()
+        self._marks: dict[int, int] = {}
         # The rules as the kernel listed them when they were written: each nftables version has its own form.
         self._written: list[str] = []
         self._intact = False
@@ -51,19 +55,21 @@ class Classifier:
         listing = self._list_table()
         self._intact = _rules(listing) == self._written
         self._matches, self._owners, self._sizes = {}, {}, Counter()
-        entries: dict[int, Entry] = {}
+        self._marks = {}
         for name, body in _MAP.findall(listing):
-            if shape := shape_named(name):
+            if name == LSPS:
+                self._marks = {_id_of(each[1]): int(each[2], 16) for each in _MARK.finditer(body)}
+            elif shape := shape_named(name):
                 self._sizes[shape] = 0
-                for filter_id, match, lsp in _elements(shape, body):
-                    self._remember(filter_id, match)
-                    if lsp and filter_id != _NO_ID and filter_id not in entries:
-                        entries[filter_id] = Entry(
-                            filter=filter_of(match, filter_id, lsp), damaged=not self._intact
-                        )
-                    else:
-                        entries[filter_id] = Entry(filter=Filter(id=filter_id), damaged=True)
-        return list(entries.values())
+                for each in _MATCH.finditer(body):
+                    self._remember(_id_of(each[2]), Match(shape, each[1]))
+        return [self._entry(filter_id) for filter_id in self._matches.keys() | self._marks.keys()]
+
+    def _entry(self, filter_id: int) -> Entry:
+        matches, lsp = self._matches.get(filter_id, ()), marks.lsp_of(self._marks.get(filter_id, 0))
+        if lsp and len(matches) == 1:
+            return Entry(filter=filter_of(matches[0], filter_id, lsp), damaged=not self._intact)
+        return Entry(filter=Filter(id=filter_id), damaged=True)
 
     def _list_table(self) -> str:
         exists = f"table {TABLE}" in self._nftables.show("tables ip").splitlines()
@@ -71,13 +77,13 @@ class Classifier:
 
     def _commit(self, changes: Sequence[Change]) -> None:
         before = set(self._sizes)
-        elements = self._edit(changes)
+        elements = self._edit_matches(changes) + self._edit_marks(changes)
         self._sizes = +self._sizes
         shapes = set(self._sizes)
         if not shapes:
             if before or not self._intact:
                 self._nftables.commit([f"add table {TABLE}", f"delete table {TABLE}"])
-            self._written = []
+            self._written, self._marks = [], {}
         elif shapes == before and self._intact:
             if elements:
                 self._nftables.commit(elements)
@@ -93,25 +99,35 @@ class Classifier:
             self._written = _rules(self._nftables.show(f"table {TABLE}", elements=False))
         self._intact = True
 
-    def _edit(self, changes: Sequence[Change]) -> list[str]:
+    def _edit_matches(self, changes: Sequence[Change]) -> list[str]:
         """Change what is believed, and return the commands with the same net effect on the maps."""
         deleted: list[Match] = []
         created: dict[Match, str] = {}
         for filter_id, entry in changes:
             match = match_of(entry) if entry else None
-            stale = list(self._matches.get(filter_id, ()))
             if match is not None and (owner := self._owners.get(match, filter_id)) != filter_id:
-                if owner != _NO_ID:
-                    raise DeviceError(f"filter {filter_id} matches the same packets as filter {owner}")
-                stale.append(match)
-            for old in stale:
+                raise DeviceError(f"filter {filter_id} matches the same packets as filter {owner}")
+            for old in list(self._matches.get(filter_id, ())):
                 self._forget(old)
                 if created.pop(old, None) is None:
                     deleted.append(old)
-            if entry and match:
+            if match:
                 self._remember(filter_id, match)
-                created[match] = f'{match.key} comment "filter {filter_id}" : {marks.mark_of(entry.lsp):#x}'
+                created[match] = f"{match.key} : {_priority(filter_id)}"
         return _per_map("delete", {match: match.key for match in deleted}) + _per_map("create", created)
+
+    def _edit_marks(self, changes: Sequence[Change]) -> list[str]:
+        deleted, created = [], []
+        for filter_id, entry in dict(changes).items():
+            if self._marks.pop(filter_id, None) is not None:
+                deleted.append(_priority(filter_id))
+            if entry:
+                self._marks[filter_id] = mark = marks.mark_of(entry.lsp)
+                created.append(f"{_priority(filter_id)} : {mark:#x}")
+        verbs = {"delete": deleted, "create": created}
+        return [
+            f"{verb} element {TABLE} {LSPS} {{ {', '.join(each)} }}" for verb, each in verbs.items() if each
+        ]
 
     def _remember(self, filter_id: int, match: Match) -> None:
         self._matches.setdefault(filter_id, []).append(match)
@@ -138,10 +154,10 @@ def _rules(listing: str) -> list[str]:
     return _MAP.sub("", listing).split()
 
 
-def _elements(shape: Shape, listing: str) -> Iterator[tuple[int, Match, int | None]]:
-    """The filter id, match and LSP of each element of a map."""
-    for element in _ELEMENT.finditer(listing):
-        key, comment, mark = element.groups("")
-        named = _COMMENT.fullmatch(comment)
-        filter_id = int(named[1]) if named and int(named[1]) < 1 << 32 else _NO_ID
-        yield filter_id, Match(shape, key), marks.lsp_of(int(mark, 16))
+def _priority(filter_id: int) -> str:
+    return f'"{filter_id >> 16:x}:{filter_id & 0xFFFF:x}"'
+
+
+def _id_of(priority: str) -> int:
+    major, minor = {"none": "0:0", "root": "ffff:ffff"}.get(priority, priority).split(":")
+    return int(major, 16) << 16 | int(minor, 16)

@@ -25,5 +25,5 @@ def damaged(key: Key) -> Entry:
     """An entry of which only the key is certain."""
     kind, number = key
     if kind == "push":
-        return Entry(push=Push(lsp=number), damaged=True)
-    return Entry(pop=Pop(in_label=number), damaged=True)
+        return Entry(push=Push(lsp=int(number)), damaged=True)
+    return Entry(pop=Pop(in_label=int(number)), damaged=True)

@@ -59,7 +59,7 @@ class KernelDriver:
             self._install_label(entry.pop.in_label, {"RTA_OIF": _LOOPBACK})
 
     def remove(self, key: Key) -> None:
-        kind, number = key
+        kind, number = key[0], int(key[1])
         if kind == "push":
             self._steering.remove(number)
         elif number in LABELS and self._owns(number):

@@ -1,4 +1,4 @@
-"""The packet mark, which carries the classifier's choice of LSP to the driver. See also bpf/mpls.bpf.c."""
+"""The packet mark, which carries the classifier's choice of LSP to the driver. See also bpf/common.h."""
 
 MAX_LSP = (1 << 20) - 1
 _LSP_SHIFT = 8

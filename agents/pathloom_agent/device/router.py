@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from pyroute2.iproute import IPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
 from pathloom_agent.device import kernel, links
@@ -13,6 +14,7 @@ from pathloom_agent.device.bpf.hooks import LOOP_EXIT
 from pathloom_agent.device.classifier import Classifier
 from pathloom_agent.device.driver import Driver
 from pathloom_agent.device.netlink import open_netlink
+from pathloom_agent.device.quality import Quality
 from pathloom_agent.device.validation import validate
 from pathloom_agent.errors import DeviceError
 from pathloom_proto.entries import key
@@ -27,14 +29,16 @@ class Router:
     def __init__(self, driver: str, core: Sequence[str]) -> None:
         self._core = core
         with _one_line("cannot set up the data plane: "):
-            self._mpls = _open_driver(driver, core)
+            netlink = open_netlink()
+            self._quality = Quality(netlink, core)
+            self._mpls = _open_driver(netlink, driver, core)
             # Packets come back through these two after a pop or a failed push.
             self._classifier = Classifier(exempt=[*core, "lo", LOOP_EXIT])
         self.driver = self._mpls.name
 
     def snapshot(self) -> list[Entry]:
         with _one_line():
-            return self._mpls.read() + self._classifier.read()
+            return self._mpls.read() + self._quality.read(self._classifier.read())
 
     def apply(self, operations: Sequence[Operation]) -> dict[int, str]:
         """Apply the operations in order, and return why each failed one did, by its index."""
@@ -45,7 +49,7 @@ class Router:
                 self._validate(operation)
                 valid.append((index, operation))
         for filters, run in itertools.groupby(valid, lambda item: _entry(item[1]).HasField("filter")):
-            (self._apply_filters if filters else self._apply_labels)(list(run), failures)
+            (self._apply_filters if filters else self._apply_each)(list(run), failures)
         return failures
 
     def _validate(self, operation: Operation) -> None:
@@ -54,10 +58,14 @@ class Router:
         if operation.HasField("install"):
             validate(operation.install, self._core)
 
-    def _apply_labels(self, run: list[_Numbered], failures: dict[int, str]) -> None:
+    def _apply_each(self, run: list[_Numbered], failures: dict[int, str]) -> None:
         for index, operation in run:
             with _noting(failures, index):
-                if operation.HasField("install"):
+                if operation.install.HasField("queues"):
+                    self._quality.install(operation.install.queues)
+                elif operation.remove.HasField("queues"):
+                    self._quality.remove(operation.remove.queues.interface)
+                elif operation.HasField("install"):
                     self._mpls.install(operation.install)
                 else:
                     self._mpls.remove(key(operation.remove))
@@ -72,10 +80,13 @@ class Router:
             else:
                 self._apply_filters(run[: len(run) // 2], failures)
                 self._apply_filters(run[len(run) // 2 :], failures)
+        else:
+            for index, operation in run:
+                with _noting(failures, index):
+                    self._quality.set_meter(*_filter_change(operation))
 
 
-def _open_driver(name: str, core: Sequence[str]) -> Driver:
-    netlink = open_netlink()
+def _open_driver(netlink: IPRoute, name: str, core: Sequence[str]) -> Driver:
     bpf_in_use = LOOP_EXIT in links.indexes()
     if name == "kernel" and bpf_in_use:
         raise DeviceError(

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from pathloom_agent.device.shapes import Shape
 
 TABLE = "ip pathloom"
+LSPS = "lsps"  # the map from a filter's id to its LSP's mark
 CHAINS = ("classify", "matched")
 
 # After conntrack's reassembly (-400), and before the chains in which others set their bits of the mark.
@@ -17,8 +18,9 @@ def declare(shapes: Collection[Shape]) -> list[str]:
     """Create whatever is missing."""
     return [
         f"add table {TABLE}",
-        f"add map {TABLE} fragments {{ typeof {_DATAGRAM} : meta mark; {_FRAGMENT_LIMITS} }}",
-        *(f"add map {TABLE} {shape.name} {{ type {shape.key_type} : mark; }}" for shape in shapes),
+        f"add map {TABLE} fragments {{ typeof {_DATAGRAM} : meta priority; {_FRAGMENT_LIMITS} }}",
+        f"add map {TABLE} {LSPS} {{ type classid : mark; }}",
+        *(f"add map {TABLE} {shape.name} {{ type {shape.key_type} : classid; }}" for shape in shapes),
     ]
 
 
@@ -36,22 +38,25 @@ def write_rules(shapes: Collection[Shape], exempt: Sequence[str]) -> list[str]:
 
     def lookups(*, ports: bool) -> list[str]:
         chosen = sorted(shape for shape in shapes if shape.has_ports == ports)
-        verdict = "goto matched" if ports else "accept"
-        return [f"meta mark set {shape.packet_key} map @{shape.name} {verdict}" for shape in chosen]
+        return [f"meta priority set {shape.packet_key} map @{shape.name} goto matched" for shape in chosen]
 
     names = ", ".join(f'"{name}"' for name in exempt)
     classify = [
         f"iifname {{ {names} }} accept",
         *lookups(ports=False),
-        # Only a datagram's first fragment has ports. The others take the mark that it left for them.
-        f"ip frag-off & 0x1fff != 0 meta mark set {_DATAGRAM} map @fragments accept",
+        # Only a datagram's first fragment has ports. The others take the filter that it left for them.
+        f"ip frag-off & 0x1fff != 0 meta priority set {_DATAGRAM} map @fragments goto matched",
         "ip frag-off & 0x1fff != 0 accept",
         *lookups(ports=True),
+    ]
+    matched = [
+        f"ip frag-off & 0x3fff == 0x2000 update @fragments {{ {_DATAGRAM} : meta priority }}",
+        f"meta mark set meta priority map @{LSPS}",
     ]
     return [
         f"add chain {TABLE} classify {{ {_HOOK} }}",
         f"add chain {TABLE} matched",
         *(f"flush chain {TABLE} {chain}" for chain in CHAINS),
         *(f"add rule {TABLE} classify {rule}" for rule in classify),
-        f"add rule {TABLE} matched ip frag-off & 0x2000 != 0 update @fragments {{ {_DATAGRAM} : meta mark }}",
+        *(f"add rule {TABLE} matched {rule}" for rule in matched),
     ]

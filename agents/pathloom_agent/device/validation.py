@@ -24,6 +24,8 @@ def validate(entry: Entry, core: Collection[str]) -> None:
             _within("label", entry.pop.in_label, LABELS)
         case "filter":
             _validate_filter(entry.filter)
+        case "queues":
+            _validate_core(entry.queues.interface, core)
 
 
 def _within(what: str, value: int, allowed: range) -> None:
@@ -31,10 +33,14 @@ def _within(what: str, value: int, allowed: range) -> None:
         raise DeviceError(f"{what} {value} is not between {allowed[0]} and {allowed[-1]}")
 
 
+def _validate_core(interface: str, core: Collection[str]) -> None:
+    if interface not in core:
+        raise DeviceError(f"{interface!r} is not one of this agent's core interfaces")
+
+
 def _validate_exit(entry: Push | Swap, core: Collection[str]) -> None:
     _within("label", entry.out_label, LABELS)
-    if entry.next_hop.interface not in core:
-        raise DeviceError(f"{entry.next_hop.interface!r} is not one of this agent's core interfaces")
+    _validate_core(entry.next_hop.interface, core)
     try:
         ipaddress.IPv4Address(entry.next_hop.address)
     except ValueError:

@@ -28,6 +28,7 @@ class Prober:
         total = sum(struct.unpack("!6H", self._token), _ECHO_REQUEST << 8)
         self._request = struct.pack("!BxH", _ECHO_REQUEST, -total % 0xFFFF) + self._token
         self._socket = control_socket(socket.SOCK_RAW, socket.IPPROTO_ICMP)
+        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 255)  # earns the answer the control queue
         self._socket.setsockopt(_SOL_RAW, _ICMP_FILTER, ~(1 << _ECHO_REPLY))
 
     def send(self, address: str) -> None:

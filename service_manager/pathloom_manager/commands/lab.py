@@ -73,7 +73,8 @@ def status(as_json: JsonOption = False) -> None:
     from pathloom_lab.lab import Lab
 
     lab = Lab()
-    found = lab.status() | {"leader": lab.leader()}
+    found = lab.status()
+    found["leader"] = lab.leader()
     if as_json:
         print_json(found)
         return

@@ -52,7 +52,7 @@ class BpfDriver:
 
     def remove(self, key: Key) -> None:
         self._hooks.map.discard(_pack(key))
-        kind, number = key
+        kind, number = key[0], int(key[1])
         if kind == "push":
             self._pushes.discard(number)
             if not self._pushes:
@@ -84,7 +84,7 @@ def _pack(key: Key) -> bytes:
 
 
 def _read_entry(key: Key, action: bytes, core: dict[int, str]) -> Entry:
-    kind, number = key
+    kind, number = key[0], int(key[1])
     if kind == "label" and action == _POP:
         return Entry(pop=Pop(in_label=number))
     out_label, index, address = _ACTION.unpack(action)

@@ -57,24 +57,25 @@ class Map:
     def put(self, key: bytes, value: bytes) -> None:
         result = _library().bpf_map_update_elem(self.descriptor, key, value, ctypes.c_uint64(0))
         if result == -errno.E2BIG:
-            raise DeviceError("the label table is full")
+            raise DeviceError("this router's table of labels or meters is full")
         _checked(result, "write to the BPF map")
+
+    def get(self, key: bytes) -> bytes | None:
+        value = ctypes.create_string_buffer(self._value_size)
+        return value.raw if _library().bpf_map_lookup_elem(self.descriptor, key, value) == 0 else None
 
     def discard(self, key: bytes) -> None:
         if (result := _library().bpf_map_delete_elem(self.descriptor, key)) != -errno.ENOENT:
             _checked(result, "delete from the BPF map")
 
     def items(self) -> Iterator[tuple[bytes, bytes]]:
-        key, value = (
-            ctypes.create_string_buffer(self._key_size),
-            ctypes.create_string_buffer(self._value_size),
-        )
+        key = ctypes.create_string_buffer(self._key_size)
         previous = None
         while (result := _library().bpf_map_get_next_key(self.descriptor, previous, key)) != -errno.ENOENT:
             _checked(result, "read the BPF map")
             previous = key.raw
-            if _library().bpf_map_lookup_elem(self.descriptor, key, value) == 0:
-                yield key.raw, value.raw
+            if (value := self.get(previous)) is not None:
+                yield previous, value
 
 
 def load(path: Path, programs: Iterable[str], map_name: str, reuse: Map | None) -> tuple[dict[str, int], Map]:

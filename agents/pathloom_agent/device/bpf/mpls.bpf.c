@@ -14,18 +14,9 @@
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
-// Lets a test tell whether the shipped object was compiled from this text.
-const char built_from[] SEC(".origin") = SOURCE_SHA256 " " __clang_version__;
-
-// As in marks.py, and one bit more.
-#define MARK_LSP_SHIFT 8
-#define MARK_LSP (0xfffff << MARK_LSP_SHIFT)
-#define MARK_CLASSIFIED (1 << 28)
-#define MARK_DISGUISED (1 << 29)
+#include "common.h"
 
 #define AF_INET 2
-#define LABEL_SIZE 4
-#define NOT_OURS TC_ACT_UNSPEC // on to the interface's other filters
 
 // As in driver.py. A change of layout needs a new name for the map.
 enum { KEY_PUSH, KEY_LABEL };
@@ -95,15 +86,29 @@ static __always_inline int send_labelled(struct __sk_buff *skb, const struct act
 	return bpf_redirect_neigh(action->ifindex, &next_hop, sizeof(next_hop), 0);
 }
 
+// The loop clears a packet's priority, which holds its filter's id, so that crosses in the source address.
+SEC("tc")
+int loop_egress(struct __sk_buff *skb)
+{
+	__u32 filter = skb->priority;
+
+	if (bpf_skb_store_bytes(skb, offsetof(struct ethhdr, h_source), &filter, sizeof(filter), 0))
+		return TC_ACT_SHOT;
+	return NOT_OURS;
+}
+
 // Classified packets arrive here routed (so with their TTL decremented), segmented and checksummed.
 SEC("tc")
 int loop_ingress(struct __sk_buff *skb)
 {
 	struct action action;
 	struct iphdr ip;
+	__u32 filter;
 
-	if (!(skb->mark & MARK_CLASSIFIED) || load_ip(skb, &ip))
+	if (!(skb->mark & MARK_CLASSIFIED) || load_ip(skb, &ip) ||
+	    bpf_skb_load_bytes(skb, offsetof(struct ethhdr, h_source), &filter, sizeof(filter)))
 		return TC_ACT_SHOT;
+	skb->priority = filter;
 	if (!find(KEY_PUSH, (skb->mark & MARK_LSP) >> MARK_LSP_SHIFT, &action)) {
 		// Back to the ordinary routes, which will decrement the TTL again.
 		skb->mark &= ~(MARK_CLASSIFIED | MARK_LSP);
@@ -154,7 +159,7 @@ SEC("tc")
 int core_egress(struct __sk_buff *skb)
 {
 	if (skb->mark & MARK_DISGUISED) {
-		skb->mark &= ~(MARK_DISGUISED | MARK_CLASSIFIED | MARK_LSP);
+		skb->mark &= ~MARK_DISGUISED;
 		if (set_ethertype(skb, ETH_P_MPLS_UC))
 			return TC_ACT_SHOT;
 	}

@@ -1,0 +1,159 @@
+// Gives each packet that leaves by a core interface its class: in its label, and as its queue.
+// Both drivers use this. After a change, run agents/compile-bpf.
+
+#include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/ip.h>
+#include <linux/mpls.h>
+#include <linux/pkt_cls.h>
+
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+#include "common.h"
+
+// As in queues.py, where class C has the queue QUEUES | C.
+enum { BEST_EFFORT = 0, BRONZE = 1, SILVER = 2, RESERVED = 5, CONTROL = 7 };
+#define QUEUES 0x74720010
+
+#define PROTOCOL_ICMP 1
+#define PROTOCOL_OSPF 89
+#define ECHO_REPLY 0
+#define ECHO_REQUEST 8
+#define PRIORITY_CONTROL 7 // only a privileged socket may have it
+
+// As in quality.py. A change of layout needs a new name for the map.
+enum { KEY_FILTER, KEY_INTERFACE };
+
+struct key {
+	__u32 kind;
+	__u32 number;
+};
+
+// A token bucket, kept as the time at which it will be full again.
+struct meter {
+	__u64 rate_bps;
+	__u64 burst_bytes;
+	__u64 burst_ns;
+	__u64 full_at;
+	struct bpf_spin_lock lock;
+	__u32 unused;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 1 << 18);
+	__type(key, struct key);
+	__type(value, struct meter);
+} pathloom_qos1 SEC(".maps");
+
+// The kernel answers a neighbour's probes, and those answers must not wait behind a full link. A probe is
+// known by its TTL of 255, which no forwarded packet has, and the answer by the probe's random token.
+struct echo {
+	struct iphdr ip;
+	__u8 type, code;
+	__u16 checksum;
+	__u32 token[3];
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, 1024);
+	__type(key, __u32[3]);
+	__type(value, __u8);
+} pathloom_probes SEC(".maps");
+
+static __always_inline int load_echo(struct __sk_buff *skb, struct echo *echo, __u8 type)
+{
+	return skb->protocol == bpf_htons(ETH_P_IP) && !bpf_skb_load_bytes(skb, ETH_HLEN, echo, sizeof(*echo)) &&
+	       echo->ip.ihl == 5 && echo->ip.protocol == PROTOCOL_ICMP && echo->type == type;
+}
+
+static __always_inline int load_label(struct __sk_buff *skb, __u32 *entry)
+{
+	if (skb->protocol != bpf_htons(ETH_P_MPLS_UC) || bpf_skb_load_bytes(skb, ETH_HLEN, entry, sizeof(*entry)))
+		return 0;
+	*entry = bpf_ntohl(*entry);
+	return 1;
+}
+
+static __always_inline __u32 class_of(__u32 entry)
+{
+	return (entry & MPLS_LS_TC_MASK) >> MPLS_LS_TC_SHIFT;
+}
+
+static __always_inline int conforms(struct __sk_buff *skb, struct meter *meter)
+{
+	__u64 frames = skb->gso_segs ?: 1, rate = meter->rate_bps, now = bpf_ktime_get_ns(), cost, full_at;
+	int fits;
+
+	if (!rate)
+		return 0;
+	cost = (skb->wire_len - frames * (ETH_HLEN + LABEL_SIZE)) * 8000000000ULL / rate;
+	bpf_spin_lock(&meter->lock);
+	full_at = (meter->full_at > now ? meter->full_at : now) + cost;
+	fits = full_at <= now + meter->burst_ns;
+	if (fits)
+		meter->full_at = full_at;
+	bpf_spin_unlock(&meter->lock);
+	return fits;
+}
+
+// The classifier left the filter's id as the packet's priority.
+static __always_inline __u32 police(struct __sk_buff *skb)
+{
+	struct key key = { KEY_FILTER, skb->priority };
+	struct meter *meter = bpf_map_lookup_elem(&pathloom_qos1, &key);
+
+	return meter && conforms(skb, meter) ? RESERVED : BEST_EFFORT;
+}
+
+// The TOS byte does not count, since a host chooses that of the replies which it provokes.
+static __always_inline __u32 class_of_own(struct __sk_buff *skb)
+{
+	__u8 protocol = 0;
+	struct echo echo;
+
+	if (load_echo(skb, &echo, ECHO_REPLY) && bpf_map_lookup_elem(&pathloom_probes, echo.token))
+		return CONTROL;
+	if (skb->protocol == bpf_htons(ETH_P_IP))
+		bpf_skb_load_bytes(skb, ETH_HLEN + offsetof(struct iphdr, protocol), &protocol, sizeof(protocol));
+	if (skb->protocol == bpf_htons(ETH_P_ARP) || protocol == PROTOCOL_OSPF || skb->priority == PRIORITY_CONTROL)
+		return CONTROL;
+	return SILVER;
+}
+
+// Linux clears the class when it swaps a label, so the class crosses the router as the priority.
+SEC("tc")
+int note_class(struct __sk_buff *skb)
+{
+	struct echo echo;
+	__u32 entry;
+
+	if (load_label(skb, &entry))
+		skb->priority = class_of(entry);
+	else if (load_echo(skb, &echo, ECHO_REQUEST) && echo.ip.ttl == 255)
+		bpf_map_update_elem(&pathloom_probes, echo.token, &echo.type, BPF_ANY);
+	return NOT_OURS;
+}
+
+SEC("tc")
+int choose_queue(struct __sk_buff *skb)
+{
+	int own = !skb->ingress_ifindex, classified = skb->mark & MARK_CLASSIFIED;
+	__u32 entry, class;
+
+	if (!load_label(skb, &entry)) {
+		class = own ? class_of_own(skb) : BEST_EFFORT;
+	} else {
+		class = classified ? police(skb) : own ? class_of(entry) : skb->priority & 7;
+		entry = bpf_htonl((entry & ~MPLS_LS_TC_MASK) | class << MPLS_LS_TC_SHIFT);
+		if (bpf_skb_store_bytes(skb, ETH_HLEN, &entry, sizeof(entry), BPF_F_RECOMPUTE_CSUM))
+			return TC_ACT_SHOT;
+	}
+	if (classified)
+		skb->mark &= ~(MARK_CLASSIFIED | MARK_LSP);
+	skb->priority = QUEUES | class; // a class without a queue gets the default one, best effort
+	return NOT_OURS;
+}
