@@ -37,6 +37,7 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.entries: dict[Key, Entry] = {}
+        self._records, self._torn = 0, False
         with contextlib.suppress(DecodeError, ValueError):
             for operation in _operations(_read(path)):
                 self._note(operation)
@@ -61,8 +62,8 @@ class Journal:
 
     def _rewrite(self) -> None:
         _replace(self._path, b"".join(_record(Operation(install=each)) for each in self.entries.values()))
-        self._records: int = len(self.entries)
-        self._torn: bool = False
+        self._records = len(self.entries)
+        self._torn = False
 
 
 def _record(operation: Operation) -> bytes:

@@ -55,7 +55,7 @@ class Failover:
             listener(self._neighbours.report())
 
     def apply(self, operations: Sequence[Operation]) -> dict[int, str]:
-        failures = {}
+        failures: dict[int, str] = {}
         runs = itertools.groupby(enumerate(operations), lambda item: _kind(item[1]) in _KINDS)
         for ours, run in runs:
             indexes, batch = zip(*run, strict=True)
@@ -96,7 +96,7 @@ class Failover:
                     self._guards.tell(self._neighbours.verdicts, now)
 
     def _apply_own(self, operations: Sequence[Operation]) -> dict[int, str]:
-        failures = {}
+        failures: dict[int, str] = {}
         for index, operation in enumerate(operations):
             installing = operation.HasField("install")
             try:
