@@ -35,11 +35,15 @@ class Storage:
         """Run the private slapd meanwhile, if this is one. With `borrow`, a controller's will do."""
         try:
             if self._private and not (borrow and self._answers()):
-                self._start()
+                process = self._start(quiet=borrow)
                 deadline = time.monotonic() + _START_SECONDS
                 while not self._answers():
                     if self._has_ended() or time.monotonic() > deadline:
-                        raise PathloomError(f"the private slapd in {home() / 'directory'} did not start")
+                        process.kill()
+                        said = (process.communicate()[1] or b"").decode(errors="replace").rstrip()
+                        raise PathloomError(
+                            f"the private slapd in {home() / 'directory'} did not start\n{said}".rstrip()
+                        )
                     time.sleep(0.02)
             yield
         finally:
@@ -47,8 +51,8 @@ class Storage:
                 self._process.terminate()
                 with suppress(subprocess.TimeoutExpired):
                     self._process.wait(5)
-                self._process.kill()
-                self._process.wait()
+                with self._process:  # waits, and closes its pipe
+                    self._process.kill()
 
     def revive(self) -> None:
         """Nobody else would start a private slapd that has died."""
@@ -58,11 +62,13 @@ class Storage:
     def _has_ended(self) -> bool:
         return self._process is not None and self._process.poll() is not None
 
-    def _start(self) -> None:
+    def _start(self, *, quiet: bool = False) -> subprocess.Popen[bytes]:
         assert self._private
         # It must not outlive a controller that is killed, or the next one would start a second on its files.
         argv = ["setpriv", "--pdeathsig", "TERM", *self._private.argv]
-        self._process = subprocess.Popen(argv, stdin=subprocess.DEVNULL, start_new_session=True)
+        log = subprocess.PIPE if quiet else None
+        self._process = subprocess.Popen(argv, stdin=subprocess.DEVNULL, stderr=log, start_new_session=True)
+        return self._process
 
     def _answers(self) -> bool:
         try:

@@ -140,13 +140,18 @@ def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
     def maybe(attribute: str, kind: Callable[[str], _Value]) -> _Value | None:
         return next(map(kind, every(attribute)), None)
 
+    def within(attribute: str, least: int, most: int) -> int:
+        if not least <= (value := int(one(attribute))) <= most:
+            raise ValueError(f"pathloom{attribute} cannot be {value}")
+        return value
+
     if table == "FilterTable":
         protocol, source_port, port = (maybe(field, int) or 0 for field in ("Protocol", "SourcePort", "Port"))
         return FlowRecord(
             id=one("FlowId"),
             filter=int(one("FilterId")),
             lsp=maybe("LspId", int) or 0,
-            priority=int(one("Priority")),
+            priority=within("Priority", 0, 7),
             protect=every("Protect") == ["TRUE"],
             duration=maybe("Duration", float),
             expires_at=maybe("ExpiresAt", float),
@@ -155,7 +160,7 @@ def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
             ingress=one("Ingress"),
             egress=one("Egress"),
             match=Match(one("Source"), one("Target"), protocol, source_port, port),
-            bandwidth=int(one("Bandwidth")),
+            bandwidth=within("Bandwidth", 0, 2**63),
             max_delay=maybe("MaxDelay", float),
             max_jitter=maybe("MaxJitter", float),
             max_loss=maybe("MaxLoss", float),

@@ -70,7 +70,7 @@ def _entries(text: str) -> Iterator[tuple[int, dict[str, list[bytes]]]]:
                     raise ValueError
                 encoded = value.startswith(":")
                 data = (
-                    base64.b64decode(value[1:].strip(), validate=True) if encoded else value.lstrip().encode()
+                    base64.b64decode(value[1:].strip(), validate=True) if encoded else value.strip().encode()
                 )
             except ValueError:
                 raise InputError(f"line {number}: expected LDIF, as in `name: value`") from None

@@ -11,7 +11,7 @@ from pathloom import InputError
 from pathloom.directory import backup, ldif, slapd
 from pathloom.directory.connection import Connection
 from tests.controller.directory.server import RECORDS
-from tests.labs import pathloom_json, run_pathloom
+from tests.labs import run_pathloom
 
 TEXT = ldif.dump(RECORDS, slapd.BASE)
 
@@ -60,6 +60,8 @@ def test_a_backup_amid_writes_is_of_one_moment(server):
         (TEXT.replace("pathloomVersion: 1", "pathloomVersion: 2"), "upgrade Pathloom"),
         (TEXT.replace("pathloomBandwidth", "pathloomWidth"), "lacks 'pathloomBandwidth'"),
         (TEXT.replace("pathloomName:: ", "pathloomName:: !"), "expected LDIF"),
+        (TEXT.replace("pathloomBandwidth: ", "pathloomBandwidth: -"), "pathloomBandwidth cannot be -275230"),
+        (TEXT.replace("pathloomPriority: 0", "pathloomPriority: 8"), "pathloomPriority cannot be 8"),
         (TEXT + "\n" + TEXT, "twice"),
     ],
     ids=lambda value: value[:20],
@@ -73,8 +75,13 @@ def test_a_bad_backup_is_refused(text, cause):
 def test_the_commands_need_no_controller(tmp_path):
     old, new, home = tmp_path / "old.ldif", tmp_path / "new.ldif", tmp_path / "home"
     assert "no directory" in run_pathloom(home, "directory", "backup", new, status=2).stderr
-    old.write_text(TEXT, newline="\r\n")
-    assert pathloom_json(home, "directory", "restore", old)["flows"] == 1
+    old.write_text(TEXT.replace("\n", " \n"), newline="\r\n")
+    restored = run_pathloom(home, "directory", "restore", old)
+    assert (restored.stdout, restored.stderr) == (f"Restored {old}. Flows: 1. LSPs: 1.\n", "")
     run_pathloom(home, "directory", "backup", new)
     assert new.read_text() == TEXT
     assert stat.S_IMODE(new.stat().st_mode) == 0o600
+    (home / "directory/data/data.mdb").write_text("damaged" * 2000)
+    refusal = run_pathloom(home, "directory", "restore", old, status=1).stderr
+    assert "did not start" in refusal
+    assert "MDB_INVALID" in refusal
