@@ -107,6 +107,8 @@ class Controller:
         if forget:
             forget.difference_update(hop for lsp in self.ledger.lsps.values() for hop in lsp.all_hops)
         self._adopt(old.updated(found, forget))
+        if self.ledger.survey != old:
+            self.watch.stir()
         if self.watch.calm:
             self._warn_of_idle_rules()
 
@@ -117,7 +119,6 @@ class Controller:
     def _adopt(self, survey: Survey) -> None:
         old, new = self.ledger.survey, self._with_weights(survey)
         if new != old:
-            self.watch.stir()
             self._store_map(new)
             before, after = (
                 {(at, key(entry)): (at, entry) for at, entry in policies.of_map(s)} for s in (old, new)
@@ -174,6 +175,8 @@ class Controller:
         for hop in was.keys() ^ ledger.health.broken.keys():
             state = f"down: {ledger.health.broken[hop]}" if hop in ledger.health.broken else "up"
             log.warning("link %s is %s", ledger.network.links[ledger.link_of[hop]].id, state)
+        # More may lie behind a link that returns. After a failure, discovery would only delay the reroutes.
+        if was.keys() - ledger.health.broken.keys():
             self.watch.stir()
         self.rollout.interrupt(ledger.health.broken.keys() - was.keys())
         self.healer.poke(urgent=True)
