@@ -152,7 +152,13 @@ def report_memory(samples):
     print("resident MB, with no restart, after request", *(f"{done:>6}" for done, _ in shown))
     for name in shown[0][1]:
         print(f"{name:>43}", *(f"{sizes[name] / 1024:6.1f}" for _, sizes in shown))
-    growth = {name: size - samples[0][1][name] for name, size in samples[-1][1].items()}
+    # Garbage comes and goes by megabytes, but only a leak raises the floor.
+    span = max(len(samples) // 5, 1)
+    growth = {
+        name: min(sizes[name] for _, sizes in samples[-span:])
+        - min(sizes[name] for _, sizes in samples[:span])
+        for name in samples[0][1]
+    }
     require(f"{name} grew by {kb} kB" for name, kb in growth.items() if kb > LEAK_KB)
 
 

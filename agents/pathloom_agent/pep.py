@@ -1,6 +1,7 @@
 """The policy enforcement point: it obeys the controller with the highest epoch, and no other."""
 
 import functools
+import gc
 import logging
 import queue
 import threading
@@ -106,6 +107,7 @@ def serve(config: Config, router: Failover) -> None:
     pep = Pep(router, Number(config.state_dir / "epoch"))
     hello = Hello(router_id=config.router_id, driver=router.driver)
     log.info("router %s uses the %s driver", config.router_id, router.driver)
+    gc.freeze()  # a collection stops every thread, so keep the imported modules out of it
     pep.start(router.watch)
     for address in config.controllers:
         pep.start(functools.partial(dial, address, config.tls, hello, pep))
@@ -120,6 +122,7 @@ def _answers(message: ControllerMessage, router: Failover) -> Iterator[AgentMess
             end = start + _ENTRIES_PER_MESSAGE
             part = Snapshot(sequence=message.sequence, entries=entries[start:end], last=end >= len(entries))
             yield AgentMessage(snapshot=part)
+        gc.collect()  # pyroute2's messages are cycles, and megabytes of them would wait for a full collection
         return
     if message.HasField("decision"):
         failures = router.apply(message.decision.operations)
