@@ -7,6 +7,7 @@ import socket
 import stat
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import grpc
@@ -114,6 +115,8 @@ def test_an_agent_speaks_only_for_the_router_in_its_certificate(daemon):
         options = [("grpc.ssl_target_name_override", identity.SERVER_NAME)]
         with grpc.secure_channel(f"127.0.0.1:{daemon.port}", credentials, options) as channel:
             call = PolicyStub(channel).Session(iter([wire.AgentMessage(hello=wire.Hello(router_id=router))]))
+            with suppress(grpc.RpcError):
+                list(call)  # the status comes only after the messages are read
             return call.code()
 
     daemon.start()

@@ -72,5 +72,6 @@ def test_a_failure_leaves_the_old_file(pair, tmp_path, capsys):
 )
 def test_bad_settings_get_one_line_without_the_secret(options, cause, capsys):
     assert execute(["discover", "127.0.0.1", *options.split()]) == 2
-    (line,) = capsys.readouterr().err.splitlines()
-    assert cause in line and "hunter2" not in line
+    said = capsys.readouterr().err
+    (line,) = (line for line in said.splitlines() if "other users can see" not in line)
+    assert cause in line and "hunter2" not in said
