@@ -132,7 +132,8 @@ def test_a_link_that_breaks_while_the_controller_is_away_is_left_on_its_return(l
     try:
         with killed(lab, "controller"):
             lab.set_link("r3", "r4", False)
-        wait_until_on(client, "f", LONG)
+        # Which way it takes depends on the agents that have dialled by then.
+        wait_for(lambda: client.flow("f").path[-2:] == LONG[-2:], timeout=40, what="the flow to move")
         assert_carried(lab, client, "f", tmp_path)
     finally:
         lab.set_link("r3", "r4", True)

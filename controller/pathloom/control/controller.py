@@ -73,10 +73,10 @@ class Controller:
         try:
             async with asyncio.TaskGroup() as duties:
                 duties.create_task(self.watch.run(discover))
-                duties.create_task(self.healer.run())
+                # With only some agents in, a flow would be sent a long way round, and stay there.
                 await self._gathered.wait()
-                self.healer.informed = True
                 self._reassess()
+                duties.create_task(self.healer.run())
                 duties.create_task(self.admission.expiry.run())
         finally:
             self._gathered.set()

@@ -33,7 +33,6 @@ class _Trouble:
 
 class Healer:
     def __init__(self, ledger: Ledger, rollout: Rollout, placement: Placement, tasks: Tasks) -> None:
-        self.informed = False  # until the agents have had time to report, take nothing from any flow
         self._ledger, self._rollout, self._placement, self._tasks = ledger, rollout, placement, tasks
         self._wanted, self._urgent = asyncio.Event(), asyncio.Event()
         self._troubles: dict[str, _Trouble] = {}
@@ -68,11 +67,10 @@ class Healer:
         # agent is away could not be built again when its link returns, so that one is held on to.
         self._rollout.park([flow for flow in waiting if flow.lsp and self._rebuildable(flow)])
         await self._each(waiting, self._rescue)
-        if self.informed:
-            uneasy = ledger.crossing([*ledger.health.broken, *ledger.survey.drained])
-            await self._each(
-                self._movable([*uneasy, *(ledger.flows[name] for name in ledger.exposed)]), self._improve
-            )
+        uneasy = ledger.crossing([*ledger.health.broken, *ledger.survey.drained])
+        await self._each(
+            self._movable([*uneasy, *(ledger.flows[name] for name in ledger.exposed)]), self._improve
+        )
 
     async def _each(self, flows: list[FlowRecord], draw_up: Callable[[Plan, FlowRecord], None]) -> None:
         """Each flow has a plan of its own, so a slow router holds up only the flows that need it."""
@@ -109,7 +107,7 @@ class Healer:
     def _surplus(self) -> list[FlowRecord]:
         """The least important flows on links that have come to hold more than they can."""
         ledger, surplus = self._ledger, []
-        for link in np.flatnonzero((ledger.network.reserved > ledger.network.capacity) & self.informed):
+        for link in np.flatnonzero(ledger.network.reserved > ledger.network.capacity):
             flows = by_importance(
                 ledger.crossing(ledger.survey.hops[each] for each in ledger.network._sharing[link])
             )
@@ -126,7 +124,7 @@ class Healer:
             return
         ledger.lift(plan, flow)
         try:
-            self._place(plan, flow, Backup.NONE, preempt=self.informed)
+            self._place(plan, flow, Backup.NONE, preempt=True)
         except PathloomError as error:
             if flow.lsp:
                 raise
