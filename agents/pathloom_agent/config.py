@@ -21,8 +21,7 @@ _KEYS = ("version", "router_id", "controllers", "driver", "interfaces", "state_d
 _TLS_KEYS = ("authority", "certificate", "key")
 _TIMING_RANGES = {"probe_interval_ms": (10, 10_000), "probe_misses": (2, 100), "hold_ms": (500, 3_600_000)}
 _ENDPOINT = re.compile(r"(?:[A-Za-z0-9_.-]+|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")
-# nftables cannot quote the first two, and reads the third as a wildcard.
-_UNQUOTABLE = re.compile(r'["\\*]')
+_UNQUOTABLE = re.compile(r"""["'\\*#]""")  # quotes, nftables' wildcard, and tc's comment
 
 
 @dataclass(frozen=True)
@@ -125,7 +124,7 @@ def _endpoint(text: str) -> str:
 
 def _interface(name: str) -> str:
     if _UNQUOTABLE.search(name):
-        raise ValueError(f"interfaces: nftables cannot match the name {name!r}")
+        raise ValueError(f"interfaces: nftables and tc cannot take the name {name!r}")
     if name not in (present for _, present in socket.if_nameindex()):
         raise ValueError(f"interfaces: this router has no interface {name!r}")
     return name

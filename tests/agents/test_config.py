@@ -38,7 +38,7 @@ def test_a_file_as_any_editor_saves_it(write_config, encoding):
         ({"failover.probe_misses": 0}, "failover.probe_misses: expected a whole number from 2"),
         ({"driver": "ovs"}, "driver: 'ovs' is not one of auto, kernel, bpf"),
         ({"interfaces": ["absent0"]}, "no interface 'absent0'"),
-        ({"interfaces": ["eth*"]}, "nftables cannot match"),
+        ({"interfaces": ["eth*"]}, "cannot take the name"),
         ({"tls.key": "absent.key"}, "absent.key: No such file"),
         ({"tls.key": "tls/ca.key"}, "is not the certificate's"),
         ({"tls.authority": "agent.toml"}, "is not a PEM certificate"),

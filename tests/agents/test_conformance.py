@@ -238,6 +238,7 @@ def test_only_the_router_chooses_a_queue(net):
         "tc class change dev east classid 7472:15 htb rate 8kbit",
         "tc class add dev east parent 7472: classid 7472:99 htb rate 1mbit",
         "tc qdisc replace dev east parent 7472:15 pfifo limit 1",
+        "tc qdisc del dev east parent 7472:15; tc qdisc add dev east parent 7472:15 handle 7487: pfifo",
         "tc filter del dev east egress prio 7473",
         "echo 1 > /proc/sys/net/ipv4/ip_forward_update_priority",
     ],
@@ -250,6 +251,16 @@ def test_queues_changed_by_hand_show_and_are_mended(net, command):
     assert queues() not in held(net.transit)
     net.transit.install(queues())
     assert held(net.transit) == [swap(), queues()]
+
+
+def test_an_interface_that_leaves_the_core_takes_no_labels_and_shows_its_queues(net):
+    net.transit.install(queues("west"))
+    net.transit.start_agent(DRIVER, ["east"])
+    send(net, b"labelled")
+    net.ingress.remove(UDP)
+    deliver(net)
+    assert ("queues", "west") in map(key, held(net.transit))
+    net.start_agents()
 
 
 def test_an_operators_qdisc_is_not_replaced(net):
@@ -324,6 +335,19 @@ def test_every_fragment_follows_the_first(net):
     net.ingress.install(flow(protocol=17, destination_port=PORT + 1))
     deliver(net, bytes(4000))
     assert (frames(tap), len(frames(plain))) == ([], 3)
+
+
+def test_a_fragment_does_not_follow_an_earlier_datagram_with_its_id(net):
+    raw = net.source.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW)
+    taps = net.egress.capture("west"), net.egress.capture("plain")
+    for port in (PORT + 1, PORT, PORT + 1, PORT):
+        for offset, part in ((0x2000, struct.pack("!4H", 1, port, 13, 0)), (1, b"split")):
+            header = struct.pack("!BxHHHBB2x", 0x45, 0, 77, offset, 64, 17)
+            raw.sendto(header + socket.inet_aton(SOURCE) + socket.inet_aton(TARGET) + part, (TARGET, 0))
+    assert [net.receiver.recv(100) for _ in range(2)] == [b"split"] * 2
+    assert [
+        sum(frame.packet[12:16] == socket.inet_aton(SOURCE) for frame in frames(tap)) for tap in taps
+    ] == [4, 4]
 
 
 def test_replacing_entries_and_restarting_agents_loses_nothing(net):
@@ -411,6 +435,7 @@ _TAMPERING = [
     ("ingress", "nft insert rule ip pathloom classify accept"),
     ("ingress", "nft add table ip pathloom '{ flags dormant; }'"),
     ("ingress", "nft flush ruleset"),
+    ("ingress", "nft 'add chain ip pathloom x { type filter hook prerouting priority 0; meta mark set 0; }'"),
     ("ingress", "nft flush map ip pathloom filters_32_32_pd"),
     ("ingress", "nft flush map ip pathloom lsps; nft add element ip pathloom lsps '{ \"0:1\" : 5 }'"),
     ("ingress", "ip rule del priority 7472"),

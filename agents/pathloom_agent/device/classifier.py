@@ -17,6 +17,7 @@ from pathloom_proto.v1.policy_pb2 import Entry, Filter
 Change = tuple[int, Filter | None]  # a filter's id, and what it is to be; None removes it
 
 _MAP = re.compile(r"^\tmap (\S+) \{$(.*?)^\t\}\n", re.MULTILINE | re.DOTALL)
+_CHAIN = re.compile(r"^\tchain ([\w./-]+) \{", re.MULTILINE)
 _ID = r"([0-9a-f]{1,4}:[0-9a-f]{1,4}|root|none)"  # as nftables writes a priority
 _MATCH = re.compile(rf'([0-9.]+(?: \. [0-9.]+)+)[^,:"]*(?:"[^"]*")?[^,:]*: {_ID}')
 _MARK = re.compile(rf'{_ID}[^,:"]*(?:"[^"]*")?[^,:]*: (0x[0-9a-f]+)')
@@ -92,7 +93,7 @@ class Classifier:
             if not self._intact:
                 # This wakes a dormant table, which the kernel will not do together with a change of chains.
                 self._nftables.commit([f"add table {TABLE}"])
-                commands += ruleset.remove_chains()
+                commands += ruleset.remove_chains(_CHAIN.findall(self._list_table()))
             commands += ruleset.write_rules(shapes, self._exempt) + elements
             commands += [f"delete map {TABLE} {shape.name}" for shape in before - shapes]
             self._nftables.commit(commands)

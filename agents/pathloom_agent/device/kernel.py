@@ -33,6 +33,12 @@ def is_available() -> bool:
     return _SETTINGS.is_dir()
 
 
+def refuse_labels(interfaces: Sequence[str]) -> None:
+    for name in interfaces:
+        with contextlib.suppress(FileNotFoundError):  # this kernel has no MPLS routing
+            (_SETTINGS / "conf" / name / "input").write_text("0")
+
+
 class KernelDriver:
     """A Push is a rule and a route that adds the label. A Swap or a Pop is a route in the label table."""
 

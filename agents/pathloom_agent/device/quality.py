@@ -32,6 +32,7 @@ class Quality:
             netlink, "classes", "pathloom_qos1", programs, _PRIORITIES, self._wanted
         )
         self._map = self._attachment.map
+        self.former_core = [name for name, index in links.indexes().items() if index in self._attachment.left]
         _PRIORITY_FROM_TOS.write_text("0")
         self._intact = True
 
@@ -76,7 +77,7 @@ class Quality:
                 by_id[number] = Entry(filter=Filter(id=number), damaged=True)
         entries = list(by_id.values())
         for name, index in links.indexes().items():
-            if name in self._core and self._queues.exist(index):
+            if self._queues.exist(index):
                 capacity = capacities.get(index)
                 intact = self._intact and capacity is not None and self._queues.are_intact(index, capacity)
                 queues = policy_pb2.Queues(interface=name, capacity_bps=capacity or 0)

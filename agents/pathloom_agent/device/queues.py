@@ -16,7 +16,7 @@ _ROOT = 0xFFFF_FFFF
 _HEADERS = 14 + 4  # Ethernet and one label, which a rate in IP bytes does not count
 _PACKET = 1500
 _ROOM = 1.02  # lets the queue of a fully booked link drain after a burst
-_MAX_BYTES = 32_000_000
+_MAX_BYTES = 512_000_000
 # In bytes a second, as the kernel keeps them.
 _CONTROL_RATE = 1_250_000
 _SLOWEST, _FASTEST = 125, 10**11  # HTB cannot time a packet at much lower rates
@@ -39,9 +39,10 @@ def _classes(capacity_bps: int) -> dict[int, _Class]:
         # The bursts of all the flows on a full link must fit at once.
         _FIRST_QUEUE | RESERVED: _Class(_LINK, rate, rate, 0, _bytes(rate, seconds=0.25, packets=1000)),
     }
-    # With next to no rate of their own, these take only what is left, in this order.
+    # With next to no rate of their own, these take only what is left, in this order. Each must hold one
+    # offloaded aggregate of 64 kB, which is queued whole.
     for order, name in enumerate((SILVER, BRONZE, BEST_EFFORT), 1):
-        classes[_FIRST_QUEUE | name] = _Class(_LINK, 1, rate, order, _bytes(rate, seconds=0.1, packets=16))
+        classes[_FIRST_QUEUE | name] = _Class(_LINK, 1, rate, order, _bytes(rate, seconds=0.1, packets=48))
     return classes
 
 
@@ -59,7 +60,7 @@ class Queues:
             )
         classes = _classes(capacity_bps)
         device, commands = f"dev {interface}", []
-        if major and _parents(self._read(index)) != _parents(classes):
+        if major and _outline(self._read(index)) != _outline(classes):
             commands.append(f"qdisc del {device} root")
             major = 0
         if not major:
@@ -122,8 +123,9 @@ def _number(attribute: str | None) -> int:
     return int.from_bytes(bytes.fromhex((attribute or "").replace(":", "")), sys.byteorder)
 
 
-def _parents(classes: dict[int, _Class]) -> dict[int, int]:
-    return {minor: each.parent for minor, each in classes.items()}
+def _outline(classes: dict[int, _Class]) -> dict[int, tuple[int, bool]]:
+    """What cannot be changed in place."""
+    return {minor: (each.parent, bool(each.limit)) for minor, each in classes.items()}
 
 
 def _bytes(rate: int, *, seconds: float, packets: int) -> int:

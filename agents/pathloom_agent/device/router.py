@@ -31,6 +31,7 @@ class Router:
         with _one_line("cannot set up the data plane: "):
             netlink = open_netlink()
             self._quality = Quality(netlink, core)
+            kernel.refuse_labels(self._quality.former_core)
             self._mpls = _open_driver(netlink, driver, core)
             # Packets come back through these two after a pop or a failed push.
             self._classifier = Classifier(exempt=[*core, "lo", LOOP_EXIT])

@@ -24,12 +24,11 @@ def declare(shapes: Collection[Shape]) -> list[str]:
     ]
 
 
-def remove_chains() -> list[str]:
+def remove_chains(chains: Collection[str]) -> list[str]:
     """For chains that someone else has changed: a hook cannot be changed back in place."""
     return [
-        *(f"add chain {TABLE} {chain}" for chain in CHAINS),  # so that deleting cannot fail
-        *(f"flush chain {TABLE} {chain}" for chain in CHAINS),
-        *(f"delete chain {TABLE} {chain}" for chain in CHAINS),
+        *(f"flush chain {TABLE} {chain}" for chain in chains),
+        *(f"delete chain {TABLE} {chain}" for chain in chains),
     ]
 
 
@@ -47,6 +46,8 @@ def write_rules(shapes: Collection[Shape], exempt: Sequence[str]) -> list[str]:
         # Only a datagram's first fragment has ports. The others take the filter that it left for them.
         f"ip frag-off & 0x1fff != 0 meta priority set {_DATAGRAM} map @fragments goto matched",
         "ip frag-off & 0x1fff != 0 accept",
+        # An earlier datagram of another flow may have had the same id.
+        f"ip frag-off & 0x2000 != 0 delete @fragments {{ {_DATAGRAM} : meta priority }}",
         *lookups(ports=True),
     ]
     matched = [

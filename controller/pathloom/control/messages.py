@@ -10,11 +10,19 @@ from pathloom.control.maintenance import Moves
 from pathloom.control.placement import Rejected
 from pathloom.errors import InputError
 from pathloom.model.names import check_name, unknown
-from pathloom.model.records import LOWEST_PRIORITY, PACKET_BYTES, PROTOCOLS, FlowRecord, Hop, LspRecord, Match
+from pathloom.model.records import (
+    LOWEST_PRIORITY,
+    PACKET_BYTES,
+    PROTOCOLS,
+    FlowRecord,
+    Hop,
+    LspRecord,
+    Match,
+    largest_burst,
+)
 from pathloom.model.request import Constraints, Request
 from pathloom_proto.v1 import controller_pb2 as api
 
-_MAX_BURST = 10**9
 _MAX_DURATION = 100 * 365 * 86400
 _PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 
@@ -36,8 +44,11 @@ def wanted_flow(controller: Controller, message: api.AddFlowRequest) -> FlowReco
         raise InputError(f"a priority must be from 0 to {LOWEST_PRIORITY}, not {priority}")
     if message.HasField("duration_s") and not 0 < message.duration_s <= _MAX_DURATION:
         raise InputError(f"a duration must be above 0 s and at most 100 years, not {message.duration_s:g} s")
-    if message.HasField("burst_bytes") and not PACKET_BYTES <= message.burst_bytes <= _MAX_BURST:
-        raise InputError(f"a burst must be from {PACKET_BYTES} bytes to 1 GB, not {message.burst_bytes}")
+    most = largest_burst(message.bandwidth_bps)
+    if message.HasField("burst_bytes") and not PACKET_BYTES <= message.burst_bytes <= most:
+        raise InputError(
+            f"a burst at this rate must be from {PACKET_BYTES} to {most} bytes, not {message.burst_bytes}"
+        )
     reverse = f"{message.id}.reverse" if message.bidirectional else None
     if reverse:
         check_name(reverse, "the id of a flow's way back")

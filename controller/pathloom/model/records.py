@@ -71,4 +71,9 @@ class FlowRecord:
     @property
     def burst_bytes(self) -> int:
         """By default 100 ms of the rate, and at least two packets."""
-        return self.burst or max(self.bandwidth // 80, 2 * PACKET_BYTES)
+        return min(self.burst or max(self.bandwidth // 80, 2 * PACKET_BYTES), largest_burst(self.bandwidth))
+
+
+def largest_burst(bandwidth: int) -> int:
+    """250 ms of the rate, or twelve packets: the bursts of all its flows must fit a link's queue at once."""
+    return max(bandwidth // 32, 12 * PACKET_BYTES)

@@ -42,7 +42,9 @@ class Attachment:
         path = Path(__file__).with_name(f"{name}.bpf.o")
         self._programs, self.map = libbpf.load(path, programs, map_name, earlier)
         self.attach()
-        for index, direction in attached.keys() - wanted().keys():
+        unwanted = attached.keys() - wanted().keys()
+        self.left = {index for index, _ in unwanted}  # the interfaces that only an earlier agent used
+        for index, direction in unwanted:
             netlink.tc("del-filter", "bpf", index, _HANDLE, parent=direction, prio=priorities[direction])
 
     def attach(self) -> None:
