@@ -7,6 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pathloom.balancing.registry import scheme
+    from pathloom.balancing.scheme import Scheme
+    from pathloom.balancing.split import Route, Service, Split
+    from pathloom.balancing.view import View
     from pathloom.client import Client
     from pathloom.errors import InputError, PathloomError
     from pathloom.formats.load import load_topology
@@ -31,15 +35,25 @@ __all__ = [
     "Path",
     "PathloomError",
     "Request",
+    "Route",
+    "Scheme",
+    "Service",
+    "Split",
     "Topology",
+    "View",
     "algorithm",
     "from_networkx",
     "load_topology",
     "route",
+    "scheme",
     "to_networkx",
 ]
 
 _MODULES = {
+    "balancing.registry": ("scheme",),
+    "balancing.scheme": ("Scheme",),
+    "balancing.split": ("Route", "Service", "Split"),
+    "balancing.view": ("View",),
     "client": ("Client",),
     "errors": ("InputError", "PathloomError"),
     "formats.load": ("load_topology",),

@@ -8,13 +8,17 @@ from typing import Any, Self
 
 from google.protobuf.message import Message
 
+from pathloom import results
 from pathloom.errors import InputError
 from pathloom.model.names import check_name
 from pathloom.model.request import Constraints
+from pathloom.model.specs import portable
 from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_seconds
-from pathloom.results import Audit, Flow, LinkState, Lsp, Moves, RouterState, Status
+from pathloom.results import Audit, Flow, LinkState, Loads, Lsp, Moves, Status, Trunk
 from pathloom.transport import GoneOnRepeat, Transport
 from pathloom_proto.v1 import controller_pb2 as api
+
+_RESULTS = {"Router": "RouterState"}  # the messages whose class in `results` has another name
 
 
 class Client:
@@ -151,11 +155,42 @@ class Client:
         pages = self._transport.call("ListLinks", api.ListRequest())
         return [LinkState(**_fields(link)) for page in pages for link in page.links]
 
+    def loads(self) -> Loads:
+        """Ask every router what its links have carried and dropped."""
+        return Loads(**_fields(self._transport.call("GetLoads", api.LoadsRequest())))
+
+    def add_trunk(
+        self,
+        source: str,
+        target: str,
+        scheme: str,
+        *,
+        demand: int | str = 0,
+        paths: Sequence[Sequence[str]] = (),
+        id: str | None = None,
+    ) -> Trunk:
+        """Balance the best-effort traffic between two edges. Each path is its routers, or its links' ids."""
+        request = api.AddTrunkRequest(
+            id="" if id is None else _text(id, "a trunk's id"),
+            source=_text(source, "the source"),
+            target=_text(target, "the target"),
+            scheme=portable(_text(scheme, "a scheme", limit=4096)),
+            demand_bps=parse_rate(demand, allow_zero=True),
+            paths=[api.Path(steps=[_text(step, "a path's router") for step in path]) for path in paths],
+        )
+        return Trunk(**_fields(self._transport.call("AddTrunk", request, change="the new trunk")))
+
+    def remove_trunk(self, id: str) -> Trunk:
+        request = api.TrunkId(id=_text(id, "a trunk's id"))
+        answer = self._transport.call("RemoveTrunk", request, change=f"the removal of {id!r}", repeat=False)
+        return Trunk(**_fields(answer))
+
+    def trunks(self) -> list[Trunk]:
+        pages = self._transport.call("ListTrunks", api.ListRequest())
+        return [Trunk(**_fields(trunk)) for page in pages for trunk in page.trunks]
+
     def status(self) -> Status:
-        status = self._transport.call("GetStatus", api.StatusRequest())
-        fields = _fields(status)
-        fields["routers"] = tuple(RouterState(**_fields(router)) for router in status.routers)
-        return Status(**fields)
+        return Status(**_fields(self._transport.call("GetStatus", api.StatusRequest())))
 
     def audit(self) -> Audit:
         """Compare the directory, the ledger and each router's kernel."""
@@ -175,8 +210,8 @@ def _new_id() -> str:
     return "f-" + "".join(secrets.choice("23456789abcdefghjkmnpqrstuvwxyz") for _ in range(9))
 
 
-def _text(value: str, kind: str) -> str:
-    check_name(value, kind)
+def _text(value: str, kind: str, **limit: int) -> str:
+    check_name(value, kind, **limit)
     return value
 
 
@@ -190,6 +225,9 @@ def _fields(message: Message) -> dict[str, Any]:
             value = Constraints(**_fields(value))
         elif isinstance(value, Mapping):
             value = dict(sorted(value.items()))
+        elif field.message_type:
+            part = getattr(results, _RESULTS.get(field.message_type.name, field.message_type.name))
+            value = tuple(part(**_fields(each)) for each in value)
         elif not isinstance(value, str | int | float):
             value = tuple(value)
         values[field.name] = value

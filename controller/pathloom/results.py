@@ -62,6 +62,48 @@ class Lsp:
     backup_path: tuple[str, ...] = ()
     backup_links: tuple[str, ...] = ()
     backup_labels: tuple[int, ...] = ()
+    trunk: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrunkRoute:
+    lsp: int
+    path: tuple[str, ...]
+    links: tuple[str, ...]
+    service: str
+    share: float
+    rate_bps: int | None
+    up: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trunk:
+    """`reason` says why it is down, or why it does not follow its scheme."""
+
+    id: str
+    source: str
+    target: str
+    scheme: str
+    demand_bps: int
+    state: str
+    reason: str | None
+    routes: tuple[TrunkRoute, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkLoad:
+    id: str
+    sent_bytes: int
+    reserved_bytes: int
+    dropped_bytes: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loads:
+    """Counters that rise for as long as one controller leads. Two of these give rates."""
+
+    time_s: float
+    links: tuple[LinkLoad, ...]
 
 
 @dataclass(frozen=True, kw_only=True)

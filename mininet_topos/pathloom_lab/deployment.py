@@ -8,7 +8,7 @@ from typing import Any
 from pathloom import certificates
 from pathloom.directory import slapd
 from pathloom.formats.toml import dump_toml
-from pathloom.routing.registry import portable
+from pathloom.model.specs import portable
 from pathloom_lab.folder import LabFolder
 from pathloom_lab.orders import Orders
 from pathloom_lab.plan import AGENT_PORTS, CONTROLLER, CONTROLLER_ADDRESS, DIRECTORY, STANDBY, Machine, Plan

@@ -24,4 +24,8 @@ def key(entry: Entry) -> Key:
             return "protection", entry.protection.lsp
         case "guard":
             return "guard", entry.guard.in_label
+        case "trunk":
+            return "trunk", entry.trunk.id
+        case "lane":
+            return "lane", entry.lane.lsp
     raise ValueError("an entry of a kind that this version does not know")

@@ -25,12 +25,16 @@ COMMANDS = {
     "flow": "Add, list, resize, move and remove flows.",
     "lsp": "Show the label-switched paths.",
     "link": "Show, drain and oversubscribe links.",
+    "trunk": "Spread best-effort traffic over several LSPs.",
     "audit": "Compare the directory, the ledger and each router's kernel.",
     "run": "Replay a workload with real traffic, and report on it.",
     "simulate": "Admit a workload or a trace on a topology, with no routers.",
     "compare": "Rank routing algorithms on many networks, and report on them.",
+    "balance": "Run a scenario under balancing schemes, simulated or live, and report on them.",
+    "provision": "Size a network's links from its demands.",
     "topology": "Show a topology, or convert it to another format.",
     "algorithms": "List the routing algorithms and their parameters.",
+    "schemes": "List the balancing schemes and their parameters.",
     "path": "Route one request on a topology, with no controller.",
 }
 

@@ -24,7 +24,8 @@ def topology_json(topology: Topology) -> dict[str, Any]:
 
 def lsp_row(lsp: Lsp) -> tuple[str, ...]:
     labels = " ".join(map(str, lsp.labels))
-    return str(lsp.id), path_text(lsp.path), labels, str(lsp.flows), format_rate(lsp.bandwidth_bps)
+    use = (f"trunk {lsp.trunk}", "-") if lsp.trunk else (str(lsp.flows), format_rate(lsp.bandwidth_bps))
+    return str(lsp.id), path_text(lsp.path), labels, *use
 
 
 def print_moves(moves: Moves) -> None:

@@ -10,7 +10,19 @@ from pathloom.certificates import holder_of, serial_of
 from pathloom_proto import identity
 
 # A list of what is allowed, so that a new call is closed to read-only clients until it is named here.
-READING = frozenset({"GetFlow", "ListFlows", "GetLsp", "ListLsps", "ListLinks", "GetStatus", "Audit"})
+READING = frozenset(
+    {
+        "GetFlow",
+        "ListFlows",
+        "GetLsp",
+        "ListLsps",
+        "ListLinks",
+        "ListTrunks",
+        "GetLoads",
+        "GetStatus",
+        "Audit",
+    }
+)
 
 
 class Access:

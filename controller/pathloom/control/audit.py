@@ -42,7 +42,8 @@ async def _look(controller: Controller) -> list[str]:
     expected: defaultdict[str, dict[Key, bytes]] = defaultdict(dict)
     lsps = chain.from_iterable(map(policies.of_lsp, ledger.lsps.values()))
     filters = (policies.of_flow(flow) for flow in ledger.flows.values() if flow.lsp)
-    for router, entry in chain(policies.of_map(ledger.survey), lsps, filters):
+    trunks = chain.from_iterable(map(policies.of_trunk, ledger.trunks.values()))
+    for router, entry in chain(policies.of_map(ledger.survey), lsps, filters, trunks):
         expected[router][key(entry)] = entry.SerializeToString()
     problems = [f"the map may be stale: {controller.watch.blind}"] if controller.watch.blind else []
     problems += _bookings(ledger)
@@ -69,9 +70,10 @@ def _bookings(ledger: Ledger) -> Iterator[str]:
             yield f"ledger: link {link.id} has {reserved} bit/s booked, but its flows need {needed[index]}"
         if reserved > network.capacity[index]:
             yield f"ledger: link {link.id} has {reserved} bit/s booked, over its {network.capacity[index]}"
-    for lsp in ledger.lsps:
+    lanes = {lane.lsp for trunk in ledger.trunks.values() for lane in trunk.lanes}
+    for lsp in ledger.lsps.keys() - lanes:
         if not ledger.members.get(lsp):
-            yield f"ledger: LSP {lsp} carries no flow"
+            yield f"ledger: LSP {lsp} carries no flow and no trunk"
 
 
 async def _directory(controller: Controller) -> list[str]:

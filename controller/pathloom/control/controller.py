@@ -12,11 +12,14 @@ from pathloom.control.config import Config, LinkWeights
 from pathloom.control.endpoints import Endpoints
 from pathloom.control.healer import Healer
 from pathloom.control.maintenance import Maintenance
+from pathloom.control.measurement import Measurement
 from pathloom.control.pdp import Pdp
 from pathloom.control.placement import Placement
 from pathloom.control.restore import all_records, map_records, restore
 from pathloom.control.rollout import Rollout
 from pathloom.control.survey import Survey
+from pathloom.control.trunk_rollout import TrunkRollout
+from pathloom.control.trunks import Trunks
 from pathloom.control.waiting import Tasks, all_of, best_effort
 from pathloom.control.watch import Discover, Watch
 from pathloom.directory import entries
@@ -25,7 +28,6 @@ from pathloom.directory.store import Store
 from pathloom.errors import PathloomError
 from pathloom.model.records import Hop
 from pathloom.model.topology import Link, Topology
-from pathloom_proto.entries import key
 from pathloom_proto.v1.policy_pb2 import AgentMessage
 
 log = logging.getLogger(__name__)
@@ -49,11 +51,15 @@ class Controller:
         self.healer: Healer = Healer(ledger, self.rollout, placement, self.tasks)
         self.admission = Admission(ledger, self.rollout, placement)
         self.maintenance = Maintenance(ledger, self.rollout, placement, self._store_map, self._adopt)
+        self.measurement = Measurement(ledger, self.pdp)
+        trunk_rollout = TrunkRollout(ledger, self.rollout, store, self.pdp)
+        self.trunks = Trunks(ledger, trunk_rollout, self.measurement, self.tasks)
         self.watch = Watch(config.discovery, self.pdp.connected.keys(), self.see)
         self._weights = {(rule.source, rule.target, rule.interface): rule for rule in config.link}
         self._warned: set[tuple[str, str, str | None]] = set()
         self._missing_since: dict[Hop, float] = {}
-        self._unheard = {flow.ingress for flow in ledger.flows.values()}  # since the start
+        self._unheard = {each.ingress for each in ledger.flows.values()}  # since the start
+        self._unheard |= {each.ingress for each in ledger.trunks.values()}
         self._swept = False
         self._gathered = asyncio.Event()
         asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._gathered.set)
@@ -78,6 +84,7 @@ class Controller:
                 self._reassess()
                 duties.create_task(self.healer.run())
                 duties.create_task(self.admission.expiry.run())
+                duties.create_task(self.trunks.run())
         finally:
             self._gathered.set()
             self.pdp.close()
@@ -120,11 +127,7 @@ class Controller:
         old, new = self.ledger.survey, self._with_weights(survey)
         if new != old:
             self._store_map(new)
-            before, after = (
-                {(at, key(entry)): (at, entry) for at, entry in policies.of_map(s)} for s in (old, new)
-            )
-            self.pdp.remove(policy for name, policy in before.items() if name not in after)
-            self.pdp.install(policy for name, policy in after.items() if before.get(name) != policy)
+            self.pdp.replace(policies.of_map(old), policies.of_map(new))
             self.ledger.resurvey(new)
             self.endpoints = Endpoints(new.topology, self.config.hosts)
             log.info(
@@ -180,6 +183,7 @@ class Controller:
             self.watch.stir()
         self.rollout.interrupt(ledger.health.broken.keys() - was.keys())
         self.healer.poke(urgent=True)
+        self.trunks.reassess()
         self._unheard -= self.pdp.connected.keys()
         if not self._unheard and not self._swept:
             self._swept = True

@@ -38,13 +38,21 @@ class Endpoints:
         self._named[text] = self._locate(prefix, text)
         return self._named[text]
 
-    def _hosts_of(self, router: Node) -> IPv4Network:
+    def edge(self, text: str) -> Node:
+        """Return the edge router that has this name, or that this host or prefix is behind."""
+        router = self._routers.get(text) or self._routers.get(normal(text))
+        return self._as_edge(router or self._routers[self.resolve(text)[0]])
+
+    def _as_edge(self, router: Node) -> Node:
         if not router.stubs:
             raise InputError(
                 f"{router.name} is not an edge router, as no host network is behind it; "
                 f"the edges are {', '.join(self._edges[:8]) or 'none'}{'…' * (len(self._edges) > 8)}"
             )
-        if len(router.stubs) > 1:
+        return router
+
+    def _hosts_of(self, router: Node) -> IPv4Network:
+        if len(self._as_edge(router).stubs) > 1:
             raise InputError(
                 f"{router.name} has several host networks; name one: {', '.join(router.stubs[:8])}"
             )

@@ -17,7 +17,7 @@ from pathloom.control.health import Health
 from pathloom.control.survey import Survey
 from pathloom.model.filters import Filters
 from pathloom.model.numbers import Numbers
-from pathloom.model.records import FlowRecord, Hop, LspRecord
+from pathloom.model.records import FlowRecord, Hop, LspRecord, TrunkRecord
 from pathloom.model.request import Request
 from pathloom.routing.network import Network
 
@@ -55,6 +55,7 @@ class Ledger:
     ) -> None:
         self.flows: dict[str, FlowRecord] = {}
         self.lsps: dict[int, LspRecord] = {}
+        self.trunks: dict[str, TrunkRecord] = {}
         self.members: defaultdict[int, set[str]] = defaultdict(set)  # the flows on each LSP
         self.parked: dict[str, Wait] = {}  # the flows with no LSP, and why
         self.exposed: set[str] = set()  # the flows that asked for a backup, on an LSP without one
@@ -120,6 +121,9 @@ class Ledger:
         paths = (self.lsps[flow.lsp].hops, self.lsps[flow.lsp].backup_hops) if flow.lsp else ()
         return next((hops for hops in paths if self.health.intact(hops)), ())
 
+    def in_use(self, lsp: int) -> bool:
+        return bool(self.members.get(lsp) or (lsp in self.lsps and self.lsps[lsp].trunk))
+
     def protected(self, flow: FlowRecord) -> bool:
         return bool(flow.lsp and self.lsps[flow.lsp].backup_hops) and self.health.intact(self.hops(flow))
 
@@ -153,7 +157,7 @@ class Ledger:
         number = flow.filter or self._filter_ids.offer()
         hops, backup_hops = (tuple(self.survey.hops[link] for link in links) for links in (path, backup))
         if (hops, backup_hops) not in self._by_hops:
-            labels = tuple(self._label_space(hop.neighbour).offer() for hop in hops + backup_hops)
+            labels = self._offer_labels(hops + backup_hops)
             self._open_lsp(
                 LspRecord(
                     self._lsp_ids.offer(),
@@ -198,7 +202,16 @@ class Ledger:
     def abort(self, plan: Plan) -> list[LspRecord]:
         return self._settle(plan, kept=plan.before, dropped=plan.after)
 
-    def _drop_unused(self, lsps: Iterable[int]) -> list[LspRecord]:
+    def open_for(self, trunk: str, path: Sequence[int]) -> LspRecord:
+        """Take labels for an LSP of a trunk's own. It books no bandwidth."""
+        hops, routers = tuple(self.survey.hops[link] for link in path), self.network.routers(path)
+        self._open_lsp(
+            lsp := LspRecord(self._lsp_ids.offer(), hops, self._offer_labels(hops), routers, trunk=trunk)
+        )
+        return lsp
+
+    def close(self, lsps: Iterable[int]) -> list[LspRecord]:
+        """Give up those of these LSPs that no flow holds, and return them."""
         unused = [self.lsps.pop(lsp) for lsp in set(lsps) if lsp and not self._holds[lsp]]
         for lsp in unused:
             del self._holds[lsp.id]
@@ -228,7 +241,7 @@ class Ledger:
             if flow.id not in kept:
                 self.filters.remove(flow)
                 self._filter_ids.free(flow.filter)
-        return self._drop_unused(flow.lsp for flow in dropped.values())
+        return self.close(flow.lsp for flow in dropped.values())
 
     def _rebook(self, old: Counter[int], new: Counter[int]) -> None:
         for link in old.keys() | new.keys():
@@ -251,11 +264,16 @@ class Ledger:
             self._filter_ids.claim(flow.filter)
 
     def _open_lsp(self, lsp: LspRecord) -> None:
-        self.lsps[lsp.id] = self._by_hops[lsp.hops, lsp.backup_hops] = lsp
+        self.lsps[lsp.id] = lsp
+        if not lsp.trunk:
+            self._by_hops[lsp.hops, lsp.backup_hops] = lsp
         self._lsp_ids.claim(lsp.id)
         for hop, label in zip(lsp.all_hops, lsp.labels + lsp.backup_labels, strict=True):
             self._label_space(hop.neighbour).claim(label)
             self._crossing[hop].add(lsp.id)
+
+    def _offer_labels(self, hops: Iterable[Hop]) -> tuple[int, ...]:
+        return tuple(self._label_space(hop.neighbour).offer() for hop in hops)
 
     def _label_space(self, router: str) -> Numbers:
         if router not in self._labels:

@@ -140,6 +140,8 @@ def lsp(ledger: Ledger, record: LspRecord) -> api.Lsp:
     members = ledger.members.get(record.id, ())
     bandwidth = sum(ledger.flows[name].bandwidth for name in members)
     message = api.Lsp(id=record.id, labels=record.labels, flows=len(members), bandwidth_bps=bandwidth)
+    if record.trunk:
+        message.trunk = record.trunk
     message.backup_labels.extend(record.backup_labels)
     _add_routes(ledger, message, record.hops, record.backup_hops)
     return message

@@ -15,7 +15,7 @@ from pathloom_proto.v1.policy_pb2 import Entry, Operation
 log = logging.getLogger(__name__)
 
 # An entry may refer to those of the kinds before its own.
-_KINDS = ("queues", "neighbour", "label", "guard", "push", "protection", "filter")
+_KINDS = ("queues", "neighbour", "label", "guard", "push", "protection", "lane", "trunk", "filter")
 _ORDER = {kind: rank for rank, kind in enumerate(_KINDS)}
 
 
@@ -51,6 +51,12 @@ class Pdp:
         for router, entry in policies:
             self._desired[router].pop(key(entry), None)
         return self._send((router, Operation(remove=entry)) for router, entry in policies)
+
+    def replace(self, before: Iterable[Policy], after: Iterable[Policy]) -> Awaitable[None]:
+        """Send only the difference: first what is new, in order, and then what has gone, in reverse."""
+        old, new = ({(at, key(entry)): (at, entry) for at, entry in each} for each in (before, after))
+        installed = self.install(policy for name, policy in new.items() if old.get(name) != policy)
+        return all_of([installed, self.remove(old[name] for name in reversed(old) if name not in new)])
 
     def remove_after(self, router: str, policies: Iterable[Policy]) -> None:
         """Remove entries that a router may still be sending packets to, once it has been reconciled."""
@@ -147,8 +153,8 @@ def difference(desired: Mapping[Key, bytes], held: Iterable[Entry]) -> list[tupl
         (Operation(install=entry), f"{_describe(name)} is {'altered' if name in actual else 'missing'}")
         for name, entry in installs
     ] + [(Operation(remove=actual[name]), f"{_describe(name)} should not be there") for name in strays]
-    # A stray filter may match the packets of one that is wanted, so it goes first.
-    return sorted(operations, key=lambda operation: not operation[0].remove.HasField("filter"))
+    # A stray filter or trunk may match the packets of one that is wanted, so it goes first.
+    return sorted(operations, key=lambda each: each[0].remove.WhichOneof("kind") not in ("filter", "trunk"))
 
 
 def _drops_a_label(operation: Operation) -> bool:
@@ -156,5 +162,10 @@ def _drops_a_label(operation: Operation) -> bool:
 
 
 def _describe(name: Key) -> str:
-    phrases = {"push": "the ingress of LSP", "protection": "the backup of LSP", "queues": "the queueing on"}
+    phrases = {
+        "push": "the ingress of LSP",
+        "protection": "the backup of LSP",
+        "queues": "the queueing on",
+        "lane": "the class, rate or probing of LSP",
+    }
     return f"{phrases.get(name[0], name[0])} {name[1]}"

@@ -1,10 +1,22 @@
-"""The entries that routers need for the map, an LSP or a flow."""
+"""The entries that routers need for the map, an LSP, a flow or a trunk."""
 
 from collections.abc import Iterator
 
 from pathloom.control.survey import Survey
-from pathloom.model.records import FlowRecord, Hop, LspRecord
-from pathloom_proto.v1.policy_pb2 import Entry, Filter, Guard, NextHop, Pop, Protection, Push, Queues, Swap
+from pathloom.model.records import FlowRecord, Hop, LspRecord, TrunkRecord
+from pathloom_proto.v1.policy_pb2 import (
+    Entry,
+    Filter,
+    Guard,
+    Lane,
+    NextHop,
+    Pop,
+    Protection,
+    Push,
+    Queues,
+    Swap,
+    TrunkBins,
+)
 
 Policy = tuple[str, Entry]  # a router id, and an entry for it
 
@@ -49,6 +61,24 @@ def of_flow(flow: FlowRecord) -> Policy:
         burst_bytes=flow.burst_bytes,
     )
     return flow.ingress, Entry(filter=entry)
+
+
+def of_trunk(trunk: TrunkRecord) -> Iterator[Policy]:
+    spread, rates = trunk.spread, dict(trunk.spread.rates)
+    for lsp, service in trunk.lanes:
+        lane = Lane(
+            lsp=lsp,
+            traffic_class=service,
+            rate_bps=rates.get(lsp, 0),
+            probe_interval_ms=spread.probe_interval_ms,
+            egress=trunk.egress,
+        )
+        yield trunk.ingress, Entry(lane=lane)
+    if spread.bins:
+        entry = TrunkBins(
+            id=trunk.number, destinations=trunk.prefixes, bins=spread.bins, gap_ms=spread.gap_ms
+        )
+        yield trunk.ingress, Entry(trunk=entry)
 
 
 def _onward(lsp: LspRecord, backup: bool) -> Iterator[Policy]:

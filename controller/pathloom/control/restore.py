@@ -8,7 +8,7 @@ from pathloom.control.ledger import Ledger
 from pathloom.control.survey import Survey
 from pathloom.directory import entries
 from pathloom.directory.entries import LinkRecord, Record
-from pathloom.model.records import FlowRecord, LspRecord
+from pathloom.model.records import FlowRecord, LspRecord, Spread, TrunkRecord
 from pathloom.model.topology import Node
 
 log = logging.getLogger(__name__)
@@ -42,8 +42,18 @@ def restore(stored: list[Record]) -> Ledger:
         drained=frozenset(hop for hop, record in links.items() if record.drained),
         subscriptions={hop: record.link.subscription for hop, record in links.items() if record.overridden},
     )
-    used = {flow.lsp for flow in whole}
-    return Ledger(survey, (lsp for lsp in lsps.values() if lsp.id in used), whole)
+    trunks = {record.id: _whole_trunk(record, lsps) for record in stored if isinstance(record, TrunkRecord)}
+    used = {flow.lsp for flow in whole} | {lane.lsp for trunk in trunks.values() for lane in trunk.lanes}
+    ledger = Ledger(survey, (lsp for lsp in lsps.values() if lsp.id in used), whole)
+    ledger.trunks = trunks
+    return ledger
+
+
+def _whole_trunk(trunk: TrunkRecord, lsps: dict[int, LspRecord]) -> TrunkRecord:
+    """One that has lost an LSP gets new ones when its scheme starts."""
+    own = {lane.lsp for lane in trunk.lanes if lane.lsp in lsps and lsps[lane.lsp].trunk == trunk.id}
+    whole = len(own) == len(trunk.lanes) and own >= {*trunk.spread.bins, *dict(trunk.spread.rates)}
+    return trunk if whole else replace(trunk, lanes=(), spread=Spread())
 
 
 def map_records(survey: Survey) -> dict[str, Record]:
@@ -57,5 +67,5 @@ def map_records(survey: Survey) -> dict[str, Record]:
 
 
 def all_records(ledger: Ledger) -> dict[str, Record]:
-    records: list[Record] = [*ledger.lsps.values(), *ledger.flows.values()]
+    records: list[Record] = [*ledger.lsps.values(), *ledger.trunks.values(), *ledger.flows.values()]
     return map_records(ledger.survey) | {entries.name(record): record for record in records}

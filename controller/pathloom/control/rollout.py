@@ -110,6 +110,14 @@ class Rollout:
                 log.warning("flow %r is down: %s", flow.id, plan.reasons[flow.id])
         await self._finish(self._ledger.commit(plan), moved=bool(after))
 
+    async def establish(self, lsps: list[LspRecord], *, durable: bool) -> None:
+        """Store LSPs that no plan holds, and install them on all their routers."""
+        written = all_of([self._store.put(lsps)])
+        await all_of([*(self._raise_lsp(lsp.id) for lsp in lsps), *[written] * durable])
+
+    def retire(self, lsps: list[LspRecord]) -> Awaitable[None]:
+        return self._retire(lsps, LINGER_SECONDS) if lsps else all_of([])
+
     def _raise_lsp(self, number: int) -> Awaitable[None]:
         """Flows that share a new LSP share its installation too. A failed one is tried again."""
         if number not in self._rising:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import grpc
 
-from pathloom.control import messages
+from pathloom.control import messages, trunk_messages
 from pathloom.control.admission import UnknownFlow
 from pathloom.control.audit import audit
 from pathloom.control.controller import Controller
@@ -85,7 +85,7 @@ class Service(ControllerServicer):
 
     async def GetLsp(self, request: api.LspId, context: _Context) -> api.Lsp:
         ledger = (await self._leading(context)).ledger
-        if request.id not in ledger.lsps or not ledger.members.get(request.id):
+        if not ledger.in_use(request.id):
             await context.abort(grpc.StatusCode.NOT_FOUND, f"there is no LSP {request.id}")
         return messages.lsp(ledger, ledger.lsps[request.id])
 
@@ -93,12 +93,40 @@ class Service(ControllerServicer):
         ledger = (await self._leading(context)).ledger
         for page in _pages(sorted(ledger.lsps)):
             yield api.LspPage(
-                lsps=[messages.lsp(ledger, ledger.lsps[lsp]) for lsp in page if ledger.members.get(lsp)]
+                lsps=[messages.lsp(ledger, ledger.lsps[lsp]) for lsp in page if ledger.in_use(lsp)]
             )
 
     async def ListLinks(self, request: api.ListRequest, context: _Context) -> AsyncIterator[api.LinkPage]:
         for page in _pages(messages.links((await self._leading(context)).ledger)):
             yield api.LinkPage(links=page)
+
+    async def AddTrunk(self, request: api.AddTrunkRequest, context: _Context) -> api.Trunk:
+        local = context.peer().startswith("unix")
+
+        async def add(controller: Controller) -> api.Trunk:
+            wanted = trunk_messages.wanted_trunk(controller, request, local=local)
+            return trunk_messages.trunk(controller, await controller.trunks.add(wanted))
+
+        return await self._change(add, context)
+
+    async def RemoveTrunk(self, request: api.TrunkId, context: _Context) -> api.Trunk:
+        async def remove(controller: Controller) -> api.Trunk:
+            record = controller.ledger.trunks.get(request.id)
+            answer = trunk_messages.trunk(controller, record) if record else api.Trunk(id=request.id)
+            await controller.trunks.remove(request.id)
+            answer.state = "removed"
+            return answer
+
+        return await self._change(remove, context)
+
+    async def ListTrunks(self, request: api.ListRequest, context: _Context) -> AsyncIterator[api.TrunkPage]:
+        controller = await self._leading(context)
+        trunks = [trunk_messages.trunk(controller, trunk) for trunk in controller.ledger.trunks.values()]
+        for page in _pages(trunks):
+            yield api.TrunkPage(trunks=page)
+
+    async def GetLoads(self, request: api.LoadsRequest, context: _Context) -> api.Loads:
+        return await trunk_messages.loads(await self._leading(context))
 
     async def GetStatus(self, request: api.StatusRequest, context: _Context) -> api.Status:
         controller = self._leader()

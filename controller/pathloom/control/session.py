@@ -21,9 +21,12 @@ class Refusal(PathloomError):
         self.router = router
 
 
+_Work = Sequence[wire.Operation] | wire.SnapshotRequest | wire.MeasurementRequest
+
+
 @dataclass
 class _Job:
-    operations: Sequence[wire.Operation] | None  # None asks for a snapshot
+    work: _Work
     done: asyncio.Future[Any]
 
 
@@ -44,14 +47,17 @@ class Session:
         self._wake = asyncio.Event()
         self._sequence = 0
         self._ended: asyncio.Future[str] = asyncio.get_running_loop().create_future()
-        self.first_snapshot: asyncio.Future[list[wire.Entry]] = self._enqueue(None)
+        self.first_snapshot: asyncio.Future[list[wire.Entry]] = self._enqueue(wire.SnapshotRequest())
 
     def apply(self, operations: Sequence[wire.Operation]) -> asyncio.Future[None]:
         """Queue at most BATCH operations. The future fails if one does, or if the agent is lost."""
         return self._enqueue(operations)
 
     def snapshot(self) -> asyncio.Future[list[wire.Entry]]:
-        return self._enqueue(None)
+        return self._enqueue(wire.SnapshotRequest())
+
+    def measure(self) -> asyncio.Future[wire.Measurements]:
+        return self._enqueue(wire.MeasurementRequest())
 
     def end(self, why: str) -> None:
         if not self._ended.done():
@@ -73,8 +79,8 @@ class Session:
             while self._jobs:
                 self._fail(self._jobs.popleft(), self._ended.result())
 
-    def _enqueue(self, operations: Sequence[wire.Operation] | None) -> asyncio.Future[Any]:
-        job = _Job(operations, asyncio.get_running_loop().create_future())
+    def _enqueue(self, work: _Work) -> asyncio.Future[Any]:
+        job = _Job(work, asyncio.get_running_loop().create_future())
         if self._ended.done():
             self._fail(job, self._ended.result())
         else:
@@ -98,8 +104,11 @@ class Session:
             while not self._jobs:
                 self._wake.clear()
                 await self._wake.wait()
-            if self._jobs[0].operations is None:
+            if isinstance(self._jobs[0].work, wire.SnapshotRequest):
                 await self._take_snapshot()
+            elif isinstance(self._jobs[0].work, wire.MeasurementRequest):
+                await self._send(wire.ControllerMessage(measurement_request=wire.MeasurementRequest()))
+                self._finish((await self._answer("measurements")).measurements)
             else:
                 await self._decide()
             self._sequence += 1
@@ -113,17 +122,20 @@ class Session:
             entries += part.entries
             if part.last:
                 break
+        self._finish(entries)
+
+    def _finish(self, result: object) -> None:
         if not (done := self._jobs.popleft().done).done():
-            done.set_result(entries)
+            done.set_result(result)
 
     async def _decide(self) -> None:
         operations: list[wire.Operation] = []
         spans: list[range] = []
         for job in self._jobs:
-            if job.operations is None or (spans and len(operations) + len(job.operations) > BATCH):
+            if not isinstance(job.work, Sequence) or (spans and len(operations) + len(job.work) > BATCH):
                 break
-            spans.append(range(len(operations), len(operations) + len(job.operations)))
-            operations += job.operations
+            spans.append(range(len(operations), len(operations) + len(job.work)))
+            operations += job.work
         await self._send(wire.ControllerMessage(decision=wire.Decision(operations=operations)))
         failures = (await self._answer("report")).report.failures
         for span in spans:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TypeVar
 
-from pathloom.model.records import FlowRecord, Hop, LspRecord, Match
+from pathloom.model.records import FlowRecord, Hop, Lane, LspRecord, Match, Spread, TrunkRecord
 from pathloom.model.request import Constraints
 from pathloom.model.topology import Interface, Link, Node
 
@@ -27,7 +27,7 @@ class LinkRecord:
         return cls(hop, replace(link, source=hop.router, target=hop.neighbour), drained, overridden)
 
 
-Record = Node | LinkRecord | LspRecord | FlowRecord
+Record = Node | LinkRecord | LspRecord | FlowRecord | TrunkRecord
 Attributes = dict[str, list[str]]
 _Value = TypeVar("_Value")
 
@@ -36,6 +36,7 @@ TABLES: dict[type[Record], str] = {
     Node: "Network",
     LinkRecord: "Topology",
     LspRecord: "LspTable",
+    TrunkRecord: "TrunkTable",
     FlowRecord: "FilterTable",
 }
 
@@ -45,6 +46,8 @@ def name(record: Record) -> str:
     match record:
         case FlowRecord():
             first = f"pathloomFilterId={record.filter}"
+        case TrunkRecord():
+            first = f"pathloomTrunkNumber={record.number}"
         case LspRecord():
             first = f"pathloomLspId={record.id}"
         case LinkRecord():
@@ -83,6 +86,20 @@ def encode(record: Record) -> tuple[str, Attributes]:
                 "MaxLoss": record.max_loss,
                 "Constraints": _json(asdict(record.constraints)) if record.constraints else None,
             }
+        case TrunkRecord():
+            kind = "Trunk"
+            values = {
+                "TrunkNumber": record.number,
+                "TrunkId": record.id,
+                "Ingress": record.ingress,
+                "Egress": record.egress,
+                "Stub": list(record.prefixes),
+                "Scheme": record.scheme,
+                "Bandwidth": record.demand,
+                "FixedPath": _numbered([_json(path) for path in record.paths]),
+                "Lane": _numbered([f"{lane.lsp} {lane.service}" for lane in record.lanes]),
+                "Spread": _json(record.spread._asdict()),
+            }
         case LspRecord():
             kind = "Lsp"
             values = {
@@ -92,6 +109,7 @@ def encode(record: Record) -> tuple[str, Attributes]:
                 "BackupHop": _labelled(record.backup_labels, record.backup_hops),
                 "ReturnHop": _numbered([" ".join(hop or "-") for hop in record.returns]),
                 "Secret": record.secret or None,
+                "TrunkId": record.trunk or None,
             }
         case LinkRecord(link=link):
             kind = "Link"
@@ -174,6 +192,28 @@ def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
             *_unlabelled(every("BackupHop")),
             tuple(None if text == "-" else _hop(text) for text in _in_order(every("ReturnHop"))),
             maybe("Secret", str) or "",
+            maybe("TrunkId", str) or "",
+        )
+    if table == "TrunkTable":
+        spread = json.loads(one("Spread"))
+        return TrunkRecord(
+            number=within("TrunkNumber", 1, 2**20 - 1),
+            id=one("TrunkId"),
+            ingress=one("Ingress"),
+            egress=one("Egress"),
+            prefixes=tuple(sorted(every("Stub"))),
+            scheme=one("Scheme"),
+            demand=within("Bandwidth", 0, 2**63),
+            paths=tuple(
+                tuple(Hop(*hop) for hop in json.loads(text)) for text in _in_order(every("FixedPath"))
+            ),
+            lanes=tuple(Lane(*map(int, text.split())) for text in _in_order(every("Lane"))),
+            spread=Spread(
+                tuple(map(int, spread["bins"])),
+                tuple((int(lsp), int(rate)) for lsp, rate in spread["rates"]),
+                int(spread["gap_ms"]),
+                int(spread["probe_interval_ms"]),
+            ),
         )
     if table == "Topology":
         hop = _hop(one("Hop"))

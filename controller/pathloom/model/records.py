@@ -1,4 +1,4 @@
-"""Flows and LSPs as the ledger holds them and the directory stores them.
+"""Flows, trunks and LSPs as the ledger holds them and the directory stores them.
 
 They name routers by router id, so that renaming a router or a link disturbs none of them.
 """
@@ -32,6 +32,7 @@ class LspRecord:
     backup_labels: tuple[int, ...] = ()
     returns: tuple[Hop | None, ...] = ()  # with a backup: the other direction of each of all its hops
     secret: str = field(default="", repr=False)  # by which its routers tell the ingress of a failure
+    trunk: str = ""  # whose it is; flows do not share such an LSP
 
     @property
     def all_hops(self) -> tuple[Hop, ...]:
@@ -77,3 +78,31 @@ class FlowRecord:
 def largest_burst(bandwidth: int) -> int:
     """250 ms of the rate, or twelve packets: the bursts of all its flows must fit a link's queue at once."""
     return max(bandwidth // 32, 12 * PACKET_BYTES)
+
+
+class Lane(NamedTuple):
+    lsp: int
+    service: int
+
+
+class Spread(NamedTuple):
+    """What a trunk's scheme last decided, by LSP."""
+
+    bins: tuple[int, ...] = ()
+    rates: tuple[tuple[int, int], ...] = ()
+    gap_ms: int = 0
+    probe_interval_ms: int = 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TrunkRecord:
+    id: str
+    ingress: str
+    egress: str
+    prefixes: tuple[str, ...]  # the networks behind the egress when it was added
+    scheme: str
+    demand: int = 0
+    paths: tuple[tuple[Hop, ...], ...] = ()  # fixed by the user
+    number: int = 0  # by which the ingress knows it
+    lanes: tuple[Lane, ...] = ()
+    spread: Spread = field(default=Spread(), compare=False)  # the directory's copy may be a few seconds old

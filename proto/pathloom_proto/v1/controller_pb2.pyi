@@ -540,9 +540,12 @@ class Lsp(_message.Message):
     BACKUP_PATH_FIELD_NUMBER: _builtins.int
     BACKUP_LINKS_FIELD_NUMBER: _builtins.int
     BACKUP_LABELS_FIELD_NUMBER: _builtins.int
+    TRUNK_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     flows: _builtins.int
     bandwidth_bps: _builtins.int
+    trunk: _builtins.str
+    """whose it is, if it carries no flows"""
     @_builtins.property
     def path(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -569,12 +572,15 @@ class Lsp(_message.Message):
         backup_path: _abc.Iterable[_builtins.str] | None = ...,
         backup_links: _abc.Iterable[_builtins.str] | None = ...,
         backup_labels: _abc.Iterable[_builtins.int] | None = ...,
+        trunk: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_trunk", b"_trunk", "trunk", b"trunk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backup_labels", b"backup_labels", "backup_links", b"backup_links", "backup_path", b"backup_path", "bandwidth_bps", b"bandwidth_bps", "flows", b"flows", "id", b"id", "labels", b"labels", "links", b"links", "path", b"path"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_trunk", b"_trunk", "backup_labels", b"backup_labels", "backup_links", b"backup_links", "backup_path", b"backup_path", "bandwidth_bps", b"bandwidth_bps", "flows", b"flows", "id", b"id", "labels", b"labels", "links", b"links", "path", b"path", "trunk", b"trunk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__trunk: _TypeAlias = _typing.Literal["trunk"]  # noqa: Y015
+    _WhichOneofArgType__trunk: _TypeAlias = _typing.Literal["_trunk", b"_trunk"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__trunk) -> _WhichOneofReturnType__trunk | None: ...
 
 Global___Lsp: _TypeAlias = Lsp  # noqa: Y015
 
@@ -671,6 +677,268 @@ class LinkPage(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___LinkPage: _TypeAlias = LinkPage  # noqa: Y015
+
+@_typing.final
+class AddTrunkRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    SCHEME_FIELD_NUMBER: _builtins.int
+    DEMAND_BPS_FIELD_NUMBER: _builtins.int
+    PATHS_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """by default SOURCE-TARGET; the same request again returns the same trunk"""
+    source: _builtins.str
+    """an edge router, or a host or an address behind one"""
+    target: _builtins.str
+    scheme: _builtins.str
+    """a name, perhaps with parameters: "saam:bins=20" """
+    demand_bps: _builtins.int
+    """an estimate, for the schemes that plan; 0 for none"""
+    @_builtins.property
+    def paths(self) -> _containers.RepeatedCompositeFieldContainer[Global___Path]:
+        """none lets the scheme choose"""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        source: _builtins.str = ...,
+        target: _builtins.str = ...,
+        scheme: _builtins.str = ...,
+        demand_bps: _builtins.int = ...,
+        paths: _abc.Iterable[Global___Path] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demand_bps", b"demand_bps", "id", b"id", "paths", b"paths", "scheme", b"scheme", "source", b"source", "target", b"target"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AddTrunkRequest: _TypeAlias = AddTrunkRequest  # noqa: Y015
+
+@_typing.final
+class Path(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STEPS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def steps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """all routers, or all link ids"""
+
+    def __init__(
+        self,
+        *,
+        steps: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["steps", b"steps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Path: _TypeAlias = Path  # noqa: Y015
+
+@_typing.final
+class TrunkId(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrunkId: _TypeAlias = TrunkId  # noqa: Y015
+
+@_typing.final
+class Trunk(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    SCHEME_FIELD_NUMBER: _builtins.int
+    DEMAND_BPS_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    ROUTES_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    source: _builtins.str
+    target: _builtins.str
+    scheme: _builtins.str
+    demand_bps: _builtins.int
+    state: _builtins.str
+    """"up" or "down"; "removed" in RemoveTrunk's answer"""
+    reason: _builtins.str
+    """why it is down, or does not follow its scheme"""
+    @_builtins.property
+    def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___TrunkRoute]: ...
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        source: _builtins.str = ...,
+        target: _builtins.str = ...,
+        scheme: _builtins.str = ...,
+        demand_bps: _builtins.int = ...,
+        state: _builtins.str = ...,
+        reason: _builtins.str | None = ...,
+        routes: _abc.Iterable[Global___TrunkRoute] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_reason", b"_reason", "reason", b"reason"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reason", b"_reason", "demand_bps", b"demand_bps", "id", b"id", "reason", b"reason", "routes", b"routes", "scheme", b"scheme", "source", b"source", "state", b"state", "target", b"target"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__reason: _TypeAlias = _typing.Literal["reason"]  # noqa: Y015
+    _WhichOneofArgType__reason: _TypeAlias = _typing.Literal["_reason", b"_reason"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reason) -> _WhichOneofReturnType__reason | None: ...
+
+Global___Trunk: _TypeAlias = Trunk  # noqa: Y015
+
+@_typing.final
+class TrunkRoute(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LSP_FIELD_NUMBER: _builtins.int
+    PATH_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    SERVICE_FIELD_NUMBER: _builtins.int
+    SHARE_FIELD_NUMBER: _builtins.int
+    RATE_BPS_FIELD_NUMBER: _builtins.int
+    UP_FIELD_NUMBER: _builtins.int
+    lsp: _builtins.int
+    service: _builtins.str
+    """"best-effort", "bronze" or "silver" """
+    share: _builtins.float
+    """of the bins"""
+    rate_bps: _builtins.int
+    """to which the ingress shapes it"""
+    up: _builtins.bool
+    @_builtins.property
+    def path(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        lsp: _builtins.int = ...,
+        path: _abc.Iterable[_builtins.str] | None = ...,
+        links: _abc.Iterable[_builtins.str] | None = ...,
+        service: _builtins.str = ...,
+        share: _builtins.float = ...,
+        rate_bps: _builtins.int | None = ...,
+        up: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_rate_bps", b"_rate_bps", "rate_bps", b"rate_bps"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rate_bps", b"_rate_bps", "links", b"links", "lsp", b"lsp", "path", b"path", "rate_bps", b"rate_bps", "service", b"service", "share", b"share", "up", b"up"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__rate_bps: _TypeAlias = _typing.Literal["rate_bps"]  # noqa: Y015
+    _WhichOneofArgType__rate_bps: _TypeAlias = _typing.Literal["_rate_bps", b"_rate_bps"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rate_bps) -> _WhichOneofReturnType__rate_bps | None: ...
+
+Global___TrunkRoute: _TypeAlias = TrunkRoute  # noqa: Y015
+
+@_typing.final
+class TrunkPage(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRUNKS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def trunks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trunk]: ...
+    def __init__(
+        self,
+        *,
+        trunks: _abc.Iterable[Global___Trunk] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["trunks", b"trunks"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrunkPage: _TypeAlias = TrunkPage  # noqa: Y015
+
+@_typing.final
+class LoadsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LoadsRequest: _TypeAlias = LoadsRequest  # noqa: Y015
+
+@_typing.final
+class Loads(_message.Message):
+    """Counters in IP bytes, which rise for as long as one controller leads. Two answers give rates."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_S_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    time_s: _builtins.float
+    """on a clock of the controller's own"""
+    @_builtins.property
+    def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkLoad]: ...
+    def __init__(
+        self,
+        *,
+        time_s: _builtins.float = ...,
+        links: _abc.Iterable[Global___LinkLoad] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["links", b"links", "time_s", b"time_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Loads: _TypeAlias = Loads  # noqa: Y015
+
+@_typing.final
+class LinkLoad(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    SENT_BYTES_FIELD_NUMBER: _builtins.int
+    RESERVED_BYTES_FIELD_NUMBER: _builtins.int
+    DROPPED_BYTES_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    sent_bytes: _builtins.int
+    reserved_bytes: _builtins.int
+    """those of them that were in the reserved class"""
+    dropped_bytes: _builtins.int
+    """an estimate, from the number of packets"""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        sent_bytes: _builtins.int = ...,
+        reserved_bytes: _builtins.int = ...,
+        dropped_bytes: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dropped_bytes", b"dropped_bytes", "id", b"id", "reserved_bytes", b"reserved_bytes", "sent_bytes", b"sent_bytes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LinkLoad: _TypeAlias = LinkLoad  # noqa: Y015
 
 @_typing.final
 class StatusRequest(_message.Message):

@@ -84,6 +84,26 @@ class ControllerStub:
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.SerializeToString,
                 response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.LinkPage.FromString,
                 _registered_method=True)
+        self.AddTrunk = channel.unary_unary(
+                '/pathloom.v1.Controller/AddTrunk',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.AddTrunkRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Trunk.FromString,
+                _registered_method=True)
+        self.RemoveTrunk = channel.unary_unary(
+                '/pathloom.v1.Controller/RemoveTrunk',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.TrunkId.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Trunk.FromString,
+                _registered_method=True)
+        self.ListTrunks = channel.unary_stream(
+                '/pathloom.v1.Controller/ListTrunks',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.TrunkPage.FromString,
+                _registered_method=True)
+        self.GetLoads = channel.unary_unary(
+                '/pathloom.v1.Controller/GetLoads',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.LoadsRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Loads.FromString,
+                _registered_method=True)
         self.GetStatus = channel.unary_unary(
                 '/pathloom.v1.Controller/GetStatus',
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.StatusRequest.SerializeToString,
@@ -163,6 +183,32 @@ class ControllerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def AddTrunk(self, request, context):
+        """Answers once the trunk is durable and its first LSPs are confirmed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RemoveTrunk(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListTrunks(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetLoads(self, request, context):
+        """Asks every router for its queues' counters.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetStatus(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -228,6 +274,26 @@ def add_ControllerServicer_to_server(servicer, server):
                     servicer.ListLinks,
                     request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.FromString,
                     response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.LinkPage.SerializeToString,
+            ),
+            'AddTrunk': grpc.unary_unary_rpc_method_handler(
+                    servicer.AddTrunk,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.AddTrunkRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Trunk.SerializeToString,
+            ),
+            'RemoveTrunk': grpc.unary_unary_rpc_method_handler(
+                    servicer.RemoveTrunk,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.TrunkId.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Trunk.SerializeToString,
+            ),
+            'ListTrunks': grpc.unary_stream_rpc_method_handler(
+                    servicer.ListTrunks,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.TrunkPage.SerializeToString,
+            ),
+            'GetLoads': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetLoads,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.LoadsRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Loads.SerializeToString,
             ),
             'GetStatus': grpc.unary_unary_rpc_method_handler(
                     servicer.GetStatus,
@@ -510,6 +576,114 @@ class Controller:
             '/pathloom.v1.Controller/ListLinks',
             pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.SerializeToString,
             pathloom__proto_dot_v1_dot_controller__pb2.LinkPage.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AddTrunk(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/AddTrunk',
+            pathloom__proto_dot_v1_dot_controller__pb2.AddTrunkRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Trunk.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RemoveTrunk(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/RemoveTrunk',
+            pathloom__proto_dot_v1_dot_controller__pb2.TrunkId.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Trunk.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListTrunks(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/pathloom.v1.Controller/ListTrunks',
+            pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.TrunkPage.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetLoads(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/GetLoads',
+            pathloom__proto_dot_v1_dot_controller__pb2.LoadsRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Loads.FromString,
             options,
             channel_credentials,
             insecure,

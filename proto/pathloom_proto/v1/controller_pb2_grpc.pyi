@@ -47,6 +47,12 @@ class ControllerStub:
     GetLsp: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LspId, _controller_pb2.Lsp]
     ListLsps: _grpc.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.LspPage]
     ListLinks: _grpc.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.LinkPage]
+    AddTrunk: _grpc.UnaryUnaryMultiCallable[_controller_pb2.AddTrunkRequest, _controller_pb2.Trunk]
+    """Answers once the trunk is durable and its first LSPs are confirmed."""
+    RemoveTrunk: _grpc.UnaryUnaryMultiCallable[_controller_pb2.TrunkId, _controller_pb2.Trunk]
+    ListTrunks: _grpc.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.TrunkPage]
+    GetLoads: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LoadsRequest, _controller_pb2.Loads]
+    """Asks every router for its queues' counters."""
     GetStatus: _grpc.UnaryUnaryMultiCallable[_controller_pb2.StatusRequest, _controller_pb2.Status]
     Audit: _grpc.UnaryUnaryMultiCallable[_controller_pb2.AuditRequest, _controller_pb2.AuditResult]
     """Compares the directory, the ledger and each router's kernel."""
@@ -68,6 +74,12 @@ class ControllerAsyncStub(ControllerStub):
     GetLsp: _aio.UnaryUnaryMultiCallable[_controller_pb2.LspId, _controller_pb2.Lsp]  # type: ignore[assignment]
     ListLsps: _aio.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.LspPage]  # type: ignore[assignment]
     ListLinks: _aio.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.LinkPage]  # type: ignore[assignment]
+    AddTrunk: _aio.UnaryUnaryMultiCallable[_controller_pb2.AddTrunkRequest, _controller_pb2.Trunk]  # type: ignore[assignment]
+    """Answers once the trunk is durable and its first LSPs are confirmed."""
+    RemoveTrunk: _aio.UnaryUnaryMultiCallable[_controller_pb2.TrunkId, _controller_pb2.Trunk]  # type: ignore[assignment]
+    ListTrunks: _aio.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.TrunkPage]  # type: ignore[assignment]
+    GetLoads: _aio.UnaryUnaryMultiCallable[_controller_pb2.LoadsRequest, _controller_pb2.Loads]  # type: ignore[assignment]
+    """Asks every router for its queues' counters."""
     GetStatus: _aio.UnaryUnaryMultiCallable[_controller_pb2.StatusRequest, _controller_pb2.Status]  # type: ignore[assignment]
     Audit: _aio.UnaryUnaryMultiCallable[_controller_pb2.AuditRequest, _controller_pb2.AuditResult]  # type: ignore[assignment]
     """Compares the directory, the ledger and each router's kernel."""
@@ -146,6 +158,36 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.ListRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_controller_pb2.LinkPage], _abc.AsyncIterator[_controller_pb2.LinkPage]]: ...
+
+    @_abc_1.abstractmethod
+    def AddTrunk(
+        self,
+        request: _controller_pb2.AddTrunkRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Trunk, _abc.Awaitable[_controller_pb2.Trunk]]:
+        """Answers once the trunk is durable and its first LSPs are confirmed."""
+
+    @_abc_1.abstractmethod
+    def RemoveTrunk(
+        self,
+        request: _controller_pb2.TrunkId,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Trunk, _abc.Awaitable[_controller_pb2.Trunk]]: ...
+
+    @_abc_1.abstractmethod
+    def ListTrunks(
+        self,
+        request: _controller_pb2.ListRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_controller_pb2.TrunkPage], _abc.AsyncIterator[_controller_pb2.TrunkPage]]: ...
+
+    @_abc_1.abstractmethod
+    def GetLoads(
+        self,
+        request: _controller_pb2.LoadsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Loads, _abc.Awaitable[_controller_pb2.Loads]]:
+        """Asks every router for its queues' counters."""
 
     @_abc_1.abstractmethod
     def GetStatus(

@@ -29,6 +29,7 @@ class AgentMessage(_message.Message):
     REPORT_FIELD_NUMBER: _builtins.int
     LINKS_FIELD_NUMBER: _builtins.int
     OUTRANKED_FIELD_NUMBER: _builtins.int
+    MEASUREMENTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def hello(self) -> Global___Hello: ...
     @_builtins.property
@@ -39,6 +40,8 @@ class AgentMessage(_message.Message):
     def links(self) -> Global___Links: ...
     @_builtins.property
     def outranked(self) -> Global___Outranked: ...
+    @_builtins.property
+    def measurements(self) -> Global___Measurements: ...
     def __init__(
         self,
         *,
@@ -47,12 +50,13 @@ class AgentMessage(_message.Message):
         report: Global___Report | None = ...,
         links: Global___Links | None = ...,
         outranked: Global___Outranked | None = ...,
+        measurements: Global___Measurements | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["hello", "snapshot", "report", "links", "outranked"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["hello", "snapshot", "report", "links", "outranked", "measurements"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -66,6 +70,7 @@ class ControllerMessage(_message.Message):
     DECISION_FIELD_NUMBER: _builtins.int
     SNAPSHOT_REQUEST_FIELD_NUMBER: _builtins.int
     WELCOME_FIELD_NUMBER: _builtins.int
+    MEASUREMENT_REQUEST_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """from 1, rising; the answer repeats it"""
     @_builtins.property
@@ -80,6 +85,10 @@ class ControllerMessage(_message.Message):
     def welcome(self) -> Global___Welcome:
         """the first, with sequence 0"""
 
+    @_builtins.property
+    def measurement_request(self) -> Global___MeasurementRequest:
+        """answered by Measurements"""
+
     def __init__(
         self,
         *,
@@ -87,12 +96,13 @@ class ControllerMessage(_message.Message):
         decision: Global___Decision | None = ...,
         snapshot_request: Global___SnapshotRequest | None = ...,
         welcome: Global___Welcome | None = ...,
+        measurement_request: Global___MeasurementRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "snapshot_request", b"snapshot_request", "welcome", b"welcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "measurement_request", b"measurement_request", "snapshot_request", b"snapshot_request", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "sequence", b"sequence", "snapshot_request", b"snapshot_request", "welcome", b"welcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "measurement_request", b"measurement_request", "sequence", b"sequence", "snapshot_request", b"snapshot_request", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["decision", "snapshot_request", "welcome"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["decision", "snapshot_request", "welcome", "measurement_request"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -369,6 +379,8 @@ class Entry(_message.Message):
     NEIGHBOUR_FIELD_NUMBER: _builtins.int
     PROTECTION_FIELD_NUMBER: _builtins.int
     GUARD_FIELD_NUMBER: _builtins.int
+    TRUNK_FIELD_NUMBER: _builtins.int
+    LANE_FIELD_NUMBER: _builtins.int
     DAMAGED_FIELD_NUMBER: _builtins.int
     damaged: _builtins.bool
     """In a Snapshot: only part of the entry is there, or it was altered, so only its key is certain."""
@@ -390,6 +402,10 @@ class Entry(_message.Message):
     def protection(self) -> Global___Protection: ...
     @_builtins.property
     def guard(self) -> Global___Guard: ...
+    @_builtins.property
+    def trunk(self) -> Global___TrunkBins: ...
+    @_builtins.property
+    def lane(self) -> Global___Lane: ...
     def __init__(
         self,
         *,
@@ -401,13 +417,15 @@ class Entry(_message.Message):
         neighbour: Global___NextHop | None = ...,
         protection: Global___Protection | None = ...,
         guard: Global___Guard | None = ...,
+        trunk: Global___TrunkBins | None = ...,
+        lane: Global___Lane | None = ...,
         damaged: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["filter", b"filter", "guard", b"guard", "kind", b"kind", "neighbour", b"neighbour", "pop", b"pop", "protection", b"protection", "push", b"push", "queues", b"queues", "swap", b"swap"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["filter", b"filter", "guard", b"guard", "kind", b"kind", "lane", b"lane", "neighbour", b"neighbour", "pop", b"pop", "protection", b"protection", "push", b"push", "queues", b"queues", "swap", b"swap", "trunk", b"trunk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["damaged", b"damaged", "filter", b"filter", "guard", b"guard", "kind", b"kind", "neighbour", b"neighbour", "pop", b"pop", "protection", b"protection", "push", b"push", "queues", b"queues", "swap", b"swap"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["damaged", b"damaged", "filter", b"filter", "guard", b"guard", "kind", b"kind", "lane", b"lane", "neighbour", b"neighbour", "pop", b"pop", "protection", b"protection", "push", b"push", "queues", b"queues", "swap", b"swap", "trunk", b"trunk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["push", "swap", "pop", "filter", "queues", "neighbour", "protection", "guard"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["push", "swap", "pop", "filter", "queues", "neighbour", "protection", "guard", "trunk", "lane"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -664,3 +682,197 @@ class Guard(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Guard: _TypeAlias = Guard  # noqa: Y015
+
+@_typing.final
+class TrunkBins(_message.Message):
+    """At the ingress: hash the packets for these prefixes that come from outside the core and match no
+    Filter into bins, by their 5-tuple, and send each bin into an LSP. A new one replaces the old
+    at one moment for all bins. The controller never lets two overlap.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    DESTINATIONS_FIELD_NUMBER: _builtins.int
+    BINS_FIELD_NUMBER: _builtins.int
+    GAP_MS_FIELD_NUMBER: _builtins.int
+    id: _builtins.int
+    """from 1 to 2^20 - 1"""
+    gap_ms: _builtins.int
+    """a bin takes its new LSP only after this much silence, or at once if the old has no Lane"""
+    @_builtins.property
+    def destinations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """prefixes, always with their length, sorted as text"""
+
+    @_builtins.property
+    def bins(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """the LSP of each, of 1 to 1000"""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.int = ...,
+        destinations: _abc.Iterable[_builtins.str] | None = ...,
+        bins: _abc.Iterable[_builtins.int] | None = ...,
+        gap_ms: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bins", b"bins", "destinations", b"destinations", "gap_ms", b"gap_ms", "id", b"id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrunkBins: _TypeAlias = TrunkBins  # noqa: Y015
+
+@_typing.final
+class Lane(_message.Message):
+    """At the ingress of a trunk's LSP, beside its Push: how its packets are queued, shaped and probed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LSP_FIELD_NUMBER: _builtins.int
+    TRAFFIC_CLASS_FIELD_NUMBER: _builtins.int
+    RATE_BPS_FIELD_NUMBER: _builtins.int
+    PROBE_INTERVAL_MS_FIELD_NUMBER: _builtins.int
+    EGRESS_FIELD_NUMBER: _builtins.int
+    lsp: _builtins.int
+    traffic_class: _builtins.int
+    """0 best effort, 1 bronze or 2 silver"""
+    rate_bps: _builtins.int
+    """in IP bytes; 0 does not shape"""
+    probe_interval_ms: _builtins.int
+    """labelled probes, in the LSP's own class; 0 sends none"""
+    egress: _builtins.str
+    """the router id of the agent that answers them"""
+    def __init__(
+        self,
+        *,
+        lsp: _builtins.int = ...,
+        traffic_class: _builtins.int = ...,
+        rate_bps: _builtins.int = ...,
+        probe_interval_ms: _builtins.int = ...,
+        egress: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["egress", b"egress", "lsp", b"lsp", "probe_interval_ms", b"probe_interval_ms", "rate_bps", b"rate_bps", "traffic_class", b"traffic_class"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Lane: _TypeAlias = Lane  # noqa: Y015
+
+@_typing.final
+class MeasurementRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MeasurementRequest: _TypeAlias = MeasurementRequest  # noqa: Y015
+
+@_typing.final
+class Measurements(_message.Message):
+    """Counters, in IP bytes. All but the backlogs only rise, and any of them may begin again from 0."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SEQUENCE_FIELD_NUMBER: _builtins.int
+    QUEUES_FIELD_NUMBER: _builtins.int
+    LANES_FIELD_NUMBER: _builtins.int
+    sequence: _builtins.int
+    @_builtins.property
+    def queues(self) -> _containers.RepeatedCompositeFieldContainer[Global___QueueCounters]: ...
+    @_builtins.property
+    def lanes(self) -> _containers.RepeatedCompositeFieldContainer[Global___LaneCounters]: ...
+    def __init__(
+        self,
+        *,
+        sequence: _builtins.int = ...,
+        queues: _abc.Iterable[Global___QueueCounters] | None = ...,
+        lanes: _abc.Iterable[Global___LaneCounters] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lanes", b"lanes", "queues", b"queues", "sequence", b"sequence"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Measurements: _TypeAlias = Measurements  # noqa: Y015
+
+@_typing.final
+class QueueCounters(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INTERFACE_FIELD_NUMBER: _builtins.int
+    TRAFFIC_CLASS_FIELD_NUMBER: _builtins.int
+    SENT_BYTES_FIELD_NUMBER: _builtins.int
+    SENT_PACKETS_FIELD_NUMBER: _builtins.int
+    DROPPED_PACKETS_FIELD_NUMBER: _builtins.int
+    BACKLOG_BYTES_FIELD_NUMBER: _builtins.int
+    interface: _builtins.str
+    traffic_class: _builtins.int
+    sent_bytes: _builtins.int
+    sent_packets: _builtins.int
+    dropped_packets: _builtins.int
+    backlog_bytes: _builtins.int
+    def __init__(
+        self,
+        *,
+        interface: _builtins.str = ...,
+        traffic_class: _builtins.int = ...,
+        sent_bytes: _builtins.int = ...,
+        sent_packets: _builtins.int = ...,
+        dropped_packets: _builtins.int = ...,
+        backlog_bytes: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backlog_bytes", b"backlog_bytes", "dropped_packets", b"dropped_packets", "interface", b"interface", "sent_bytes", b"sent_bytes", "sent_packets", b"sent_packets", "traffic_class", b"traffic_class"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___QueueCounters: _TypeAlias = QueueCounters  # noqa: Y015
+
+@_typing.final
+class LaneCounters(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LSP_FIELD_NUMBER: _builtins.int
+    OFFERED_BYTES_FIELD_NUMBER: _builtins.int
+    BACKLOG_BYTES_FIELD_NUMBER: _builtins.int
+    PROBES_FIELD_NUMBER: _builtins.int
+    LOST_PROBES_FIELD_NUMBER: _builtins.int
+    DELAY_SUM_S_FIELD_NUMBER: _builtins.int
+    lsp: _builtins.int
+    offered_bytes: _builtins.int
+    """before shaping, and without the probes"""
+    backlog_bytes: _builtins.int
+    """in its shaper"""
+    probes: _builtins.int
+    """that were answered or given up"""
+    lost_probes: _builtins.int
+    delay_sum_s: _builtins.float
+    """Of the answered ones: the egress's clock at arrival less the ingress's at departure."""
+    def __init__(
+        self,
+        *,
+        lsp: _builtins.int = ...,
+        offered_bytes: _builtins.int = ...,
+        backlog_bytes: _builtins.int = ...,
+        probes: _builtins.int = ...,
+        lost_probes: _builtins.int = ...,
+        delay_sum_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backlog_bytes", b"backlog_bytes", "delay_sum_s", b"delay_sum_s", "lost_probes", b"lost_probes", "lsp", b"lsp", "offered_bytes", b"offered_bytes", "probes", b"probes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LaneCounters: _TypeAlias = LaneCounters  # noqa: Y015

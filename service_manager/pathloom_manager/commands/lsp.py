@@ -49,6 +49,7 @@ def show(
             ("LSP", lsp.id),
             ("path", path_text(lsp.path)),
             ("backup", path_text(lsp.backup_path) or None),
+            ("trunk", lsp.trunk),
             ("flows", lsp.flows),
             ("bandwidth", format_rate(lsp.bandwidth_bps)),
         ]

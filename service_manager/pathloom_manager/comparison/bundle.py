@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pathloom.routing.registry import portable
+from pathloom.model.specs import portable
 
 
 @dataclass(frozen=True)

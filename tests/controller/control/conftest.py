@@ -3,7 +3,7 @@ import inspect
 
 import pytest
 
-from pathloom.control import healer, rollout
+from pathloom.control import healer, rollout, trunks
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -21,3 +21,5 @@ def short_lingering(monkeypatch):
     """Fake packets take no time to arrive."""
     monkeypatch.setattr(rollout, "LINGER_SECONDS", 0.001)
     monkeypatch.setattr(healer, "RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(trunks, "RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(trunks, "TICK_SECONDS", 0.001)

@@ -13,6 +13,7 @@ from pathloom.control.audit import audit
 from pathloom.control.config import Config
 from pathloom.control.controller import Controller
 from pathloom.control.session import Session
+from pathloom.control.trunk_messages import wanted_trunk
 from pathloom.directory import entries
 from pathloom.directory.connection import Content, Unreachable
 from pathloom.directory.store import Store
@@ -90,7 +91,7 @@ class Router:
     """A kernel and its agent. `refuse` picks entries that fail to install; `paused` holds back answers."""
 
     def __init__(self, node, applied, cut):
-        self._cut = cut
+        self._cut, self.counters = cut, {}
         self.node, self.kernel, self.refuse, self.session = node, {}, lambda entry: False, None
         self.running, self._applied = asyncio.Event(), applied
         self.running.set()
@@ -106,6 +107,9 @@ class Router:
             await self.running.wait()
             if message.HasField("snapshot_request"):
                 return snapshot(message.sequence)
+            if message.HasField("measurement_request"):
+                measured = wire.Measurements(sequence=message.sequence, **self.counters)
+                return outbox.put_nowait(wire.AgentMessage(measurements=measured))
             report = wire.Report(sequence=message.sequence)
             for index, operation in enumerate(message.decision.operations):
                 if operation.HasField("remove"):
@@ -237,6 +241,18 @@ class World:
     async def ask(self, name, source, target, bandwidth, **fields):
         request = api.AddFlowRequest(id=name, source=source, target=target, bandwidth_bps=bandwidth, **fields)
         return await self.admission.add(messages.wanted_flow(self.controller, request))
+
+    async def add_trunk(self, source, target, scheme, **fields):
+        request = api.AddTrunkRequest(source=source, target=target, scheme=scheme, **fields)
+        return await self.controller.trunks.add(wanted_trunk(self.controller, request, local=True))
+
+    def shares(self, name):
+        """How many of a trunk's bins take each way, by the kernels alone."""
+        trunk = self.ledger.trunks[name]
+        at = self.ledger.names[trunk.ingress]
+        kernel = self.routers[at].kernel
+        bins = kernel.get(("trunk", trunk.number), wire.Entry()).trunk.bins
+        return Counter(" ".join(self._follow(at, kernel.get(("push", lsp)))) for lsp in bins)
 
     def reserved(self):
         return {link.id: link.reserved_bps for link in messages.links(self.ledger) if link.reserved_bps}

@@ -1,0 +1,1 @@
+"""The networks of published papers, which are built-in topologies."""

@@ -1,0 +1,1 @@
+"""Runs a scenario under balancing schemes, simulated or live, and reports on it."""

@@ -1,0 +1,28 @@
+"""What became of a scenario's traffic under one scheme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pathloom.balancing.split import Route
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """Each array has a row for each of the scenario's samples. A packet counts where its fate was settled.
+
+    The arrays of packets have a column for each load, and then one for each cross.
+    """
+
+    scheme: str
+    times: Floats  # the end of each sample
+    delivered: Floats  # packets
+    lost: Floats  # packets, those dropped at the ingress too
+    misordered: Floats  # delivered after a later packet of their connection
+    delay_sum: Floats  # seconds, of the delivered ones
+    utilisation: Floats  # a column for each link: the fraction of its capacity that it carried
+    shares: dict[tuple[str, Route], Floats]  # by trunk and route: its part of the bins at each of the times
+    scale: float = 1.0  # a live run's rates and capacities, as a fraction of the scenario's
