@@ -1,0 +1,5 @@
+"""SAAM's best-effort traffic management, as Ayvat's thesis describes and corrects it."""
+
+from pathloom.balancing.schemes.saam.manager import Saam
+
+__all__ = ["Saam"]
