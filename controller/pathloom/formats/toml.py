@@ -3,7 +3,8 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -108,6 +109,18 @@ def load_toml(path: AnyPath, model: type[Model]) -> Model:
         explained = [_explain(details, data) for details in error.errors()]
         _, key, cause = max(explained, key=lambda entry: (len(entry[1]), entry[0]))
         raise fault(path, line_of(text, key), cause) from None
+
+
+@contextmanager
+def about(path: AnyPath, *key: str | int) -> Iterator[None]:
+    """Add a key and its line to an InputError that is raised after the file was loaded."""
+    try:
+        yield
+    except InputError as error:
+        # A pipe cannot be read again, so its errors have no line.
+        text = read_text(path, limits.TOML_BYTES) if os.path.isfile(path) else ""
+        written = _written_key(key, _composed(tomllib.loads(text), {}))
+        raise fault(path, line_of(text, written), _at(key, error)) from None
 
 
 def dump_toml(table: Mapping[str, Any]) -> str:

@@ -1,9 +1,10 @@
 """A network, its traffic and its mishaps. Times are in seconds, and rates in bit/s of IP bytes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from pathloom.balancing.registry import SCHEMES
 from pathloom.balancing.view import Trunk
 from pathloom.model.topology import Topology
 
@@ -70,3 +71,24 @@ class Scenario:
     schemes: tuple[str, ...] = ()  # to run when the user names none
     parameters: Mapping[str, str] = field(default_factory=dict)  # for a scheme's name, its `key=value:…` here
     description: str = ""
+
+    def spec(self, scheme: str) -> str:
+        """Add this scenario's parameters for a scheme to those that it already has, which win."""
+        _, name, given = SCHEMES.parse(scheme)
+        own = filter(None, self.parameters.get(name, "").split(":"))
+        return ":".join([scheme, *(pair for pair in own if pair.partition("=")[0] not in given)])
+
+    def stretched(self, factor: float) -> "Scenario":
+        """Return the same events, `factor` times as far apart. Rates and the schemes' periods stay."""
+
+        def slowed(traffic: Traffic) -> Traffic:
+            return replace(traffic, rates=tuple((time * factor, rate) for time, rate in traffic.rates))
+
+        return replace(
+            self,
+            duration=self.duration * factor,
+            warm_up=self.warm_up * factor,
+            loads=tuple(replace(load, traffic=slowed(load.traffic)) for load in self.loads),
+            crosses=tuple(replace(cross, traffic=slowed(cross.traffic)) for cross in self.crosses),
+            failures=tuple(Failure(f.links, f.start * factor, f.end * factor) for f in self.failures),
+        )
