@@ -42,8 +42,10 @@ def _run(path: Path) -> None:
     from pathloom_agent.device.router import Router
     from pathloom_agent.failover.layer import Failover
     from pathloom_agent.pep import serve
+    from pathloom_agent.probing.layer import Probing
 
-    serve(config, Failover(config, Router(config.driver, config.interfaces)))
+    probing = Probing(config.router_id, Router(config.driver, config.interfaces))
+    serve(config, Failover(config, probing), probing.watch)
 
 
 def _skip_pyroute2_index() -> None:

@@ -102,13 +102,14 @@ class Pep:
             session.end(f"cannot read the router's state: {error}")
 
 
-def serve(config: Config, router: Failover) -> None:
+def serve(config: Config, router: Failover, probe: Callable[[], None]) -> None:
     """Dial all the controllers at once, for ever."""
     pep = Pep(router, Number(config.state_dir / "epoch"))
     hello = Hello(router_id=config.router_id, driver=router.driver)
     log.info("router %s uses the %s driver", config.router_id, router.driver)
     gc.freeze()  # a collection stops every thread, so keep the imported modules out of it
     pep.start(router.watch)
+    pep.start(probe)
     for address in config.controllers:
         pep.start(functools.partial(dial, address, config.tls, hello, pep))
     while True:
@@ -123,6 +124,11 @@ def _answers(message: ControllerMessage, router: Failover) -> Iterator[AgentMess
             part = Snapshot(sequence=message.sequence, entries=entries[start:end], last=end >= len(entries))
             yield AgentMessage(snapshot=part)
         gc.collect()  # pyroute2's messages are cycles, and megabytes of them would wait for a full collection
+        return
+    if message.HasField("measurement_request"):
+        measured = router.measure()
+        measured.sequence = message.sequence
+        yield AgentMessage(measurements=measured)
         return
     if message.HasField("decision"):
         failures = router.apply(message.decision.operations)

@@ -75,22 +75,23 @@ class Node:
 
     def start_agent(self, driver, core):
         with self.entered():
-            self._router = Router(driver, core)
-        assert self._router.driver == driver
+            self.router = Router(driver, core)
+        assert self.router.driver == driver
 
     def apply(self, operations):
         with self.entered():
-            return self._router.apply(operations)
+            return self.router.apply(operations)
 
     def install(self, *entries):
-        assert self.apply([Operation(install=entry) for entry in entries]) == {}
+        failures = self.apply([Operation(install=entry) for entry in entries])
+        assert not failures, failures
 
     def remove(self, *entries):
         assert self.apply([Operation(remove=entry) for entry in entries]) == {}
 
     def snapshot(self):
         with self.entered():
-            return self._router.snapshot()
+            return self.router.snapshot()
 
 
 @contextmanager

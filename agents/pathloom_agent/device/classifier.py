@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from pathloom_agent.device import marks, ruleset
 from pathloom_agent.device.nftables import Nftables
-from pathloom_agent.device.ruleset import LSPS, TABLE
+from pathloom_agent.device.ruleset import LSPS, PRIORITY, TABLE, number_of, priority
 from pathloom_agent.device.shapes import Match, Shape, filter_of, match_of, shape_named
 from pathloom_agent.errors import DeviceError
 from pathloom_proto.v1.policy_pb2 import Entry, Filter
@@ -18,16 +18,15 @@ Change = tuple[int, Filter | None]  # a filter's id, and what it is to be; None 
 
 _MAP = re.compile(r"^\tmap (\S+) \{$(.*?)^\t\}\n", re.MULTILINE | re.DOTALL)
 _CHAIN = re.compile(r"^\tchain ([\w./-]+) \{", re.MULTILINE)
-_ID = r"([0-9a-f]{1,4}:[0-9a-f]{1,4}|root|none)"  # as nftables writes a priority
-_MATCH = re.compile(rf'([0-9.]+(?: \. [0-9.]+)+)[^,:"]*(?:"[^"]*")?[^,:]*: {_ID}')
-_MARK = re.compile(rf'{_ID}[^,:"]*(?:"[^"]*")?[^,:]*: (0x[0-9a-f]+)')
+_MATCH = re.compile(rf'([0-9.]+(?: \. [0-9.]+)+)[^,:"]*(?:"[^"]*")?[^,:]*: {PRIORITY}')
+_MARK = re.compile(rf'{PRIORITY}[^,:"]*(?:"[^"]*")?[^,:]*: (0x[0-9a-f]+)')
 
 
 class Classifier:
     """The table exists only while there is a filter."""
 
-    def __init__(self, exempt: Sequence[str]) -> None:
-        self._nftables = Nftables()
+    def __init__(self, nftables: Nftables, exempt: Sequence[str]) -> None:
+        self._nftables = nftables
         self._exempt = exempt
         # What the kernel is believed to hold, so that a change need not read it first.
         self._matches: dict[int, list[Match]] = {}
@@ -53,17 +52,17 @@ class Classifier:
                 raise
 
     def read(self) -> list[Entry]:
-        listing = self._list_table()
+        listing = self._nftables.table(TABLE)
         self._intact = _rules(listing) == self._written
         self._matches, self._owners, self._sizes = {}, {}, Counter()
         self._marks = {}
         for name, body in _MAP.findall(listing):
             if name == LSPS:
-                self._marks = {_id_of(each[1]): int(each[2], 16) for each in _MARK.finditer(body)}
+                self._marks = {number_of(each[1]): int(each[2], 16) for each in _MARK.finditer(body)}
             elif shape := shape_named(name):
                 self._sizes[shape] = 0
                 for each in _MATCH.finditer(body):
-                    self._remember(_id_of(each[2]), Match(shape, each[1]))
+                    self._remember(number_of(each[2]), Match(shape, each[1]))
         return [self._entry(filter_id) for filter_id in self._matches.keys() | self._marks.keys()]
 
     def _entry(self, filter_id: int) -> Entry:
@@ -71,10 +70,6 @@ class Classifier:
         if lsp and len(matches) == 1:
             return Entry(filter=filter_of(matches[0], filter_id, lsp), damaged=not self._intact)
         return Entry(filter=Filter(id=filter_id), damaged=True)
-
-    def _list_table(self) -> str:
-        exists = f"table {TABLE}" in self._nftables.show("tables ip").splitlines()
-        return self._nftables.show(f"table {TABLE}") if exists else ""
 
     def _commit(self, changes: Sequence[Change]) -> None:
         before = set(self._sizes)
@@ -93,7 +88,7 @@ class Classifier:
             if not self._intact:
                 # This wakes a dormant table, which the kernel will not do together with a change of chains.
                 self._nftables.commit([f"add table {TABLE}"])
-                commands += ruleset.remove_chains(_CHAIN.findall(self._list_table()))
+                commands += ruleset.remove_chains(_CHAIN.findall(self._nftables.table(TABLE)))
             commands += ruleset.write_rules(shapes, self._exempt) + elements
             commands += [f"delete map {TABLE} {shape.name}" for shape in before - shapes]
             self._nftables.commit(commands)
@@ -114,17 +109,17 @@ class Classifier:
                     deleted.append(old)
             if match:
                 self._remember(filter_id, match)
-                created[match] = f"{match.key} : {_priority(filter_id)}"
+                created[match] = f"{match.key} : {priority(filter_id)}"
         return _per_map("delete", {match: match.key for match in deleted}) + _per_map("create", created)
 
     def _edit_marks(self, changes: Sequence[Change]) -> list[str]:
         deleted, created = [], []
         for filter_id, entry in dict(changes).items():
             if self._marks.pop(filter_id, None) is not None:
-                deleted.append(_priority(filter_id))
+                deleted.append(priority(filter_id))
             if entry:
                 self._marks[filter_id] = mark = marks.mark_of(entry.lsp)
-                created.append(f"{_priority(filter_id)} : {mark:#x}")
+                created.append(f"{priority(filter_id)} : {mark:#x}")
         verbs = {"delete": deleted, "create": created}
         return [
             f"{verb} element {TABLE} {LSPS} {{ {', '.join(each)} }}" for verb, each in verbs.items() if each
@@ -153,12 +148,3 @@ def _per_map(verb: str, elements: dict[Match, str]) -> list[str]:
 def _rules(listing: str) -> list[str]:
     """The words of all but the maps: the table's flags, its chains and their rules."""
     return _MAP.sub("", listing).split()
-
-
-def _priority(filter_id: int) -> str:
-    return f'"{filter_id >> 16:x}:{filter_id & 0xFFFF:x}"'
-
-
-def _id_of(priority: str) -> int:
-    major, minor = {"none": "0:0", "root": "ffff:ffff"}.get(priority, priority).split(":")
-    return int(major, 16) << 16 | int(minor, 16)

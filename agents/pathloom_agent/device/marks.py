@@ -5,6 +5,8 @@ _LSP_SHIFT = 8
 
 CLASSIFIED = 1 << 28
 MASK = CLASSIFIED | MAX_LSP << _LSP_SHIFT
+# A classified packet's priority is its filter's id, 0 in a trunk, or this.
+PROBE_PRIORITY = 0xFFFF_FFFF
 
 
 def mark_of(lsp: int) -> int:

@@ -30,6 +30,10 @@ class Nftables:
             errors="replace"
         )
 
+    def table(self, name: str) -> str:
+        """Its listing, or nothing if it is absent."""
+        return self.show(f"table {name}") if f"table {name}" in self.show("tables ip").splitlines() else ""
+
     def _run(self, text: str, flags: int) -> bytes:
         self._library.nft_ctx_output_set_flags(self._context, flags)
         status = self._library.nft_run_cmd_from_buffer(self._context, text.encode())

@@ -2,18 +2,20 @@
 
 import subprocess
 import sys
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from pyroute2.iproute import IPRoute
 
-from pathloom_agent.device import links
+from pathloom_agent.device import links, tc
 from pathloom_agent.errors import DeviceError
+from pathloom_proto.v1.policy_pb2 import QueueCounters
 
 BEST_EFFORT, BRONZE, SILVER, RESERVED, CONTROL = 0, 1, 2, 5, 7  # a label's class bits; see classes.bpf.c
 
 _MAJOR, _LINK, _FIRST_QUEUE = 0x7472, 0x1, 0x10
 _ROOT = 0xFFFF_FFFF
-_HEADERS = 14 + 4  # Ethernet and one label, which a rate in IP bytes does not count
+HEADERS = 14 + 4  # Ethernet and one label, which a rate in IP bytes does not count
 _PACKET = 1500
 _ROOM = 1.02  # lets the queue of a fully booked link drain after a burst
 _MAX_BYTES = 512_000_000
@@ -64,7 +66,7 @@ class Queues:
             commands.append(f"qdisc del {device} root")
             major = 0
         if not major:
-            options = f"stab overhead -{_HEADERS} htb default {_FIRST_QUEUE | BEST_EFFORT:x}"
+            options = f"stab overhead -{HEADERS} htb default {_FIRST_QUEUE | BEST_EFFORT:x}"
             commands.append(f"qdisc replace {device} root handle {_MAJOR:x}: {options}")
         for minor, each in classes.items():
             name, burst = f"{_MAJOR:x}:{minor:x}", _bytes(each.ceiling, seconds=0.02, packets=2)
@@ -116,6 +118,14 @@ class Queues:
                     parent, given["rate"], given["ceil"], given["prio"], limit
                 )
         return classes
+
+
+def counters(qdiscs: Iterable[tc.Item], names: Mapping[int, str]) -> Iterator[QueueCounters]:
+    """Of the queues on the interfaces that have these names, by index."""
+    for qdisc in qdiscs:
+        if qdisc.interface in names and (number := qdisc.parent ^ (_MAJOR << 16 | _FIRST_QUEUE)) <= CONTROL:
+            name = names[qdisc.interface]
+            yield QueueCounters(interface=name, traffic_class=number, **qdisc.counts()._asdict())
 
 
 def _number(attribute: str | None) -> int:

@@ -2,23 +2,27 @@
 
 import itertools
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 
 from pyroute2.iproute import IPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
-from pathloom_agent.device import kernel, links
+from pathloom_agent.device import kernel, links, queues, tc
 from pathloom_agent.device.bpf.driver import BpfDriver
 from pathloom_agent.device.bpf.hooks import LOOP_EXIT
 from pathloom_agent.device.classifier import Classifier
 from pathloom_agent.device.driver import Driver
+from pathloom_agent.device.lanes import Lanes
 from pathloom_agent.device.netlink import open_netlink
+from pathloom_agent.device.nftables import Nftables
 from pathloom_agent.device.quality import Quality
+from pathloom_agent.device.shaper import Shaper
+from pathloom_agent.device.trunks import Trunks
 from pathloom_agent.device.validation import validate
 from pathloom_agent.errors import DeviceError
 from pathloom_proto.entries import key
-from pathloom_proto.v1.policy_pb2 import Entry, Filter, Operation
+from pathloom_proto.v1.policy_pb2 import Entry, Filter, Lane, Measurements, Operation
 
 _Numbered = tuple[int, Operation]
 
@@ -34,12 +38,30 @@ class Router:
             kernel.refuse_labels(self._quality.former_core)
             self._mpls = _open_driver(netlink, driver, core)
             # Packets come back through these two after a pop or a failed push.
-            self._classifier = Classifier(exempt=[*core, "lo", LOOP_EXIT])
+            exempt = [*core, "lo", LOOP_EXIT]
+            nftables, self._tc = Nftables(), tc.Tc()
+            self._classifier = Classifier(nftables, exempt)
+            self._lanes = Lanes(self._quality, Shaper(netlink, self._tc))
+            self._trunks = Trunks(nftables, exempt, self.lanes)
         self.driver = self._mpls.name
+
+    @property
+    def lanes(self) -> Mapping[int, Lane]:
+        return self._lanes.held
 
     def snapshot(self) -> list[Entry]:
         with _one_line():
-            return self._mpls.read() + self._quality.read(self._classifier.read())
+            entries = self._mpls.read() + self._quality.read(self._classifier.read())
+            return entries + self._lanes.read() + self._trunks.read()
+
+    def measure(self) -> Measurements:
+        names = {}
+        for name in self._core:
+            with suppress(DeviceError):
+                names[links.index_of(name)] = name
+        with _one_line():
+            qdiscs = self._tc.dump(tc.QDISC)
+            return Measurements(queues=queues.counters(qdiscs, names), lanes=self._lanes.counters(qdiscs))
 
     def apply(self, operations: Sequence[Operation]) -> dict[int, str]:
         """Apply the operations in order, and return why each failed one did, by its index."""
@@ -66,6 +88,16 @@ class Router:
                     self._quality.install(operation.install.queues)
                 elif operation.remove.HasField("queues"):
                     self._quality.remove(operation.remove.queues.interface)
+                elif operation.install.HasField("trunk"):
+                    self._trunks.install(operation.install.trunk)
+                elif operation.remove.HasField("trunk"):
+                    self._trunks.remove(operation.remove.trunk.id)
+                elif operation.install.HasField("lane"):
+                    self._lanes.install(operation.install.lane)
+                    self._trunks.follow(self.lanes)
+                elif operation.remove.HasField("lane"):
+                    self._lanes.remove(operation.remove.lane.lsp)
+                    self._trunks.follow(self.lanes)
                 elif operation.HasField("install"):
                     self._mpls.install(operation.install)
                 else:

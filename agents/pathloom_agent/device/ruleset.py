@@ -10,15 +10,25 @@ CHAINS = ("classify", "matched")
 
 # After conntrack's reassembly (-400), and before the chains in which others set their bits of the mark.
 _HOOK = "type filter hook prerouting priority -350; policy accept;"
-_DATAGRAM = "ip saddr . ip daddr . ip protocol . ip id"
-_FRAGMENT_LIMITS = "flags dynamic, timeout; timeout 1s; size 65536;"
+DATAGRAM = "ip saddr . ip daddr . ip protocol . ip id"
+FRAGMENT_LIMITS = "flags dynamic, timeout; timeout 1s; size 65536;"
+PRIORITY = r"([0-9a-f]{1,4}:[0-9a-f]{1,4}|root|none)"  # a pattern for one, as nftables writes it
+
+
+def priority(number: int) -> str:
+    return f'"{number >> 16:x}:{number & 0xFFFF:x}"'
+
+
+def number_of(written: str) -> int:
+    major, minor = {"none": "0:0", "root": "ffff:ffff"}.get(written, written).split(":")
+    return int(major, 16) << 16 | int(minor, 16)
 
 
 def declare(shapes: Collection[Shape]) -> list[str]:
     """Create whatever is missing."""
     return [
         f"add table {TABLE}",
-        f"add map {TABLE} fragments {{ typeof {_DATAGRAM} : meta priority; {_FRAGMENT_LIMITS} }}",
+        f"add map {TABLE} fragments {{ typeof {DATAGRAM} : meta priority; {FRAGMENT_LIMITS} }}",
         f"add map {TABLE} {LSPS} {{ type classid : mark; }}",
         *(f"add map {TABLE} {shape.name} {{ type {shape.key_type} : classid; }}" for shape in shapes),
     ]
@@ -44,14 +54,14 @@ def write_rules(shapes: Collection[Shape], exempt: Sequence[str]) -> list[str]:
         f"iifname {{ {names} }} accept",
         *lookups(ports=False),
         # Only a datagram's first fragment has ports. The others take the filter that it left for them.
-        f"ip frag-off & 0x1fff != 0 meta priority set {_DATAGRAM} map @fragments goto matched",
+        f"ip frag-off & 0x1fff != 0 meta priority set {DATAGRAM} map @fragments goto matched",
         "ip frag-off & 0x1fff != 0 accept",
         # An earlier datagram of another flow may have had the same id.
-        f"ip frag-off & 0x2000 != 0 delete @fragments {{ {_DATAGRAM} : meta priority }}",
+        f"ip frag-off & 0x2000 != 0 delete @fragments {{ {DATAGRAM} : meta priority }}",
         *lookups(ports=True),
     ]
     matched = [
-        f"ip frag-off & 0x3fff == 0x2000 update @fragments {{ {_DATAGRAM} : meta priority }}",
+        f"ip frag-off & 0x3fff == 0x2000 update @fragments {{ {DATAGRAM} : meta priority }}",
         f"meta mark set meta priority map @{LSPS}",
     ]
     return [

@@ -12,7 +12,7 @@ from pathloom_agent.failover.liveness import UP, Hop
 from pathloom_agent.failover.selector import Selector
 from pathloom_agent.state import Journal
 from pathloom_proto.entries import key
-from pathloom_proto.v1.policy_pb2 import Entry, NextHop, Operation, Protection, Push
+from pathloom_proto.v1.policy_pb2 import Entry, Measurements, NextHop, Operation, Protection, Push
 
 log = logging.getLogger("pathloom")
 
@@ -21,6 +21,8 @@ class Device(Protocol):
     driver: str
 
     def snapshot(self) -> list[Entry]: ...
+
+    def measure(self) -> Measurements: ...
 
     def apply(self, operations: Sequence[Operation]) -> dict[int, str]: ...
 

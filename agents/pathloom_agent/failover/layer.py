@@ -22,7 +22,7 @@ from pathloom_agent.failover.neighbours import Neighbours
 from pathloom_agent.failover.probes import control_socket
 from pathloom_agent.failover.validation import validate
 from pathloom_agent.state import Journal, Number
-from pathloom_proto.v1.policy_pb2 import Entry, Links, Operation
+from pathloom_proto.v1.policy_pb2 import Entry, Links, Measurements, Operation
 
 _KINDS = ("push", "protection", "neighbour", "guard")
 _SO_RCVBUFFORCE = 33
@@ -72,6 +72,9 @@ class Failover:
                 held = self._device.snapshot()
             own = [entry for entry in self._journal.entries.values() if not entry.HasField("push")]
             return self._ingress.as_installed(held) + own
+
+    def measure(self) -> Measurements:
+        return self._device.measure()
 
     def watch(self) -> None:
         """Run for ever. Answers to probes wait in their sockets, so an idle router wakes once a round."""

@@ -21,9 +21,12 @@ enum { BEST_EFFORT = 0, BRONZE = 1, SILVER = 2, RESERVED = 5, CONTROL = 7 };
 #define ECHO_REPLY 0
 #define ECHO_REQUEST 8
 #define PRIORITY_CONTROL 7 // only a privileged socket may have it
+#define PRIORITY_TRUNK 0
+#define PRIORITY_PROBE 0xffffffff // as in marks.py
+#define SHAPER 0x74730000 // as in shaper.py
 
 // As in quality.py. A change of layout needs a new name for the map.
-enum { KEY_FILTER, KEY_INTERFACE };
+enum { KEY_FILTER, KEY_INTERFACE, KEY_LANE, KEY_OFFERED };
 
 struct key {
 	__u32 kind;
@@ -38,6 +41,16 @@ struct meter {
 	__u64 full_at;
 	struct bpf_spin_lock lock;
 	__u32 unused;
+};
+
+// As in lanes.py. This takes the place of a meter under KEY_LANE, and a count of bytes does under KEY_OFFERED.
+struct lane {
+	__u64 rate_bps;
+	__u32 class;
+	__u32 shaper; // its interface, or 0 not to shape
+	__u32 slot;
+	__u32 probe_interval_ms;
+	__be32 egress;
 };
 
 struct {
@@ -83,14 +96,19 @@ static __always_inline __u32 class_of(__u32 entry)
 	return (entry & MPLS_LS_TC_MASK) >> MPLS_LS_TC_SHIFT;
 }
 
+static __always_inline __u64 ip_bytes(struct __sk_buff *skb)
+{
+	return skb->wire_len - (skb->gso_segs ?: 1) * (ETH_HLEN + LABEL_SIZE);
+}
+
 static __always_inline int conforms(struct __sk_buff *skb, struct meter *meter)
 {
-	__u64 frames = skb->gso_segs ?: 1, rate = meter->rate_bps, now = bpf_ktime_get_ns(), cost, full_at;
+	__u64 rate = meter->rate_bps, now = bpf_ktime_get_ns(), cost, full_at;
 	int fits;
 
 	if (!rate)
 		return 0;
-	cost = (skb->wire_len - frames * (ETH_HLEN + LABEL_SIZE)) * 8000000000ULL / rate;
+	cost = ip_bytes(skb) * 8000000000ULL / rate;
 	bpf_spin_lock(&meter->lock);
 	full_at = (meter->full_at > now ? meter->full_at : now) + cost;
 	fits = full_at <= now + meter->burst_ns;
@@ -107,6 +125,33 @@ static __always_inline __u32 police(struct __sk_buff *skb)
 	struct meter *meter = bpf_map_lookup_elem(&pathloom_qos1, &key);
 
 	return meter && conforms(skb, meter) ? RESERVED : BEST_EFFORT;
+}
+
+static __always_inline void *of_lsp(struct __sk_buff *skb, __u32 kind)
+{
+	struct key key = { kind, (skb->mark & MARK_LSP) >> MARK_LSP_SHIFT };
+
+	return bpf_map_lookup_elem(&pathloom_qos1, &key);
+}
+
+// The frame is complete, and only has to come back to this interface. The mark says which that is.
+static __always_inline int enter_shaper(struct __sk_buff *skb, const struct lane *lane)
+{
+	skb->mark |= skb->ifindex << MARK_LSP_SHIFT;
+	skb->priority = SHAPER | lane->slot;
+	return bpf_redirect(lane->shaper, 0);
+}
+
+SEC("tc")
+int leave_shaper(struct __sk_buff *skb)
+{
+	__u32 entry, interface = (skb->mark & MARK_LSP) >> MARK_LSP_SHIFT;
+
+	if (!load_label(skb, &entry))
+		return TC_ACT_SHOT;
+	skb->mark &= ~MARK_LSP;
+	skb->priority = class_of(entry);
+	return bpf_redirect(interface, 0);
 }
 
 // The TOS byte does not count, since a host chooses that of the replies which it provokes.
@@ -142,18 +187,32 @@ SEC("tc")
 int choose_queue(struct __sk_buff *skb)
 {
 	int own = !skb->ingress_ifindex, classified = skb->mark & MARK_CLASSIFIED;
+	int probe = skb->priority == PRIORITY_PROBE;
+	struct lane *lane = 0;
 	__u32 entry, class;
+	__u64 *offered;
 
 	if (!load_label(skb, &entry)) {
+		if (probe) // its LSP has no push, and another way would give a false measurement
+			return TC_ACT_SHOT;
 		class = own ? class_of_own(skb) : BEST_EFFORT;
 	} else {
-		class = classified ? police(skb) : own ? class_of(entry) : skb->priority & 7;
+		if (classified && (probe || skb->priority == PRIORITY_TRUNK)) {
+			lane = of_lsp(skb, KEY_LANE);
+			class = lane ? lane->class & 7 : BEST_EFFORT;
+			if (!probe && (offered = of_lsp(skb, KEY_OFFERED)))
+				__sync_fetch_and_add(offered, ip_bytes(skb));
+		} else {
+			class = classified ? police(skb) : own ? class_of(entry) : skb->priority & 7;
+		}
 		entry = bpf_htonl((entry & ~MPLS_LS_TC_MASK) | class << MPLS_LS_TC_SHIFT);
 		if (bpf_skb_store_bytes(skb, ETH_HLEN, &entry, sizeof(entry), BPF_F_RECOMPUTE_CSUM))
 			return TC_ACT_SHOT;
 	}
 	if (classified)
 		skb->mark &= ~(MARK_CLASSIFIED | MARK_LSP);
+	if (lane && lane->shaper && !probe && skb->ifindex <= MARK_LSP >> MARK_LSP_SHIFT)
+		return enter_shaper(skb, lane);
 	skb->priority = QUEUES | class; // a class without a queue gets the default one, best effort
 	return NOT_OURS;
 }

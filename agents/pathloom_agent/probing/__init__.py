@@ -1,0 +1,1 @@
+"""Labelled probes, which measure the delay and loss of lanes. See docs/data-plane.md."""
