@@ -153,6 +153,24 @@ def test_an_agent_is_small_and_alone(bench):
     assert "another agent is running" in bench.log.read_text()
 
 
+def test_an_agent_probes_its_lanes_and_gives_measurements(bench):
+    bench.start_controller()
+    bench.start_agent()
+    session = bench.accept()
+    assert session.snapshot() == []
+    lane = Entry(lane={"lsp": 1, "probe_interval_ms": 20, "egress": "10.255.0.2"})
+    assert session.install(Entry(queues={"interface": "core", "capacity_bps": 10**6}), lane) == {}
+
+    def measure():
+        session.send(measurement_request={})
+        measured = next(session.requests).measurements
+        assert measured.sequence == session.sequence
+        return measured
+
+    assert sorted(queue.traffic_class for queue in measure().queues) == [0, 1, 2, 5, 7]
+    wait_for(lambda: measure().lanes[0].lost_probes, what="a probe with nowhere to go to be given up")
+
+
 def test_a_controller_from_another_authority_is_refused(bench):
     bench.start_controller("strangers")
     bench.start_agent()

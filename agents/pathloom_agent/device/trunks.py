@@ -104,8 +104,8 @@ class Trunks:
         kept = {"classify"} if _rules(listing) == self._written else set()  # a hook cannot be mended in place
         destinations = defaultdict(list)
         for trunk in trunks:
-            for address, length in (prefix.split("/") for prefix in trunk.destinations):
-                destinations[int(length)].append(f"{address} : {priority(trunk.id)}")
+            for address, digits in (prefix.split("/") for prefix in trunk.destinations):
+                destinations[int(digits)].append(f"{address} : {priority(trunk.id)}")
         unused = {name for name, _ in _SET.findall(listing) if name.startswith("to_")}
         unused -= {f"to_{length}" for length in destinations}
         commands = [f"flush chain {TABLE} {chain}" for chain in chains]
