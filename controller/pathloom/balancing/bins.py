@@ -8,11 +8,12 @@ from pathloom.balancing.split import Route
 
 def assign(shares: Mapping[Route, float], count: int, before: Sequence[Route] = ()) -> tuple[Route, ...]:
     """Give each route its share of `count` bins, to within one, and move as few bins as that takes."""
-    total = sum(shares.values())
-    if not total:
+    most = max(shares.values(), default=0)
+    if not most:
         return ()
+    total = sum(share / most for share in shares.values())  # their plain sum might overflow
     held = Counter(before if len(before) == count else ())
-    exact = {route: share / total * count for route, share in shares.items()}
+    exact = {route: share / most / total * count for route, share in shares.items()}
     due = {route: int(value) for route, value in exact.items()}
     # Between equal remainders, the route that has the bin keeps it.
     by_remainder = sorted(due, key=lambda route: (-round(exact[route] % 1, 9), held[route] <= due[route]))

@@ -41,8 +41,8 @@ _BUILT_IN = {
     "smira": "smira",
     "smira-bla": "smira",
 }
-_ALGORITHMS = Catalogue("algorithm", "pathloom.routing.algorithms", _BUILT_IN, 2, "mira, tamcra:k=2")
-describe, names = _ALGORITHMS.describe, _ALGORITHMS.names
+ALGORITHMS = Catalogue("algorithm", "pathloom.routing.algorithms", _BUILT_IN, 2, "mira, tamcra:k=2")
+describe = ALGORITHMS.describe
 
 _found: dict[str, Algorithm] = {}
 
@@ -58,7 +58,7 @@ def algorithm(name: str, *, may_refuse: bool = False) -> Callable[[_Function], _
     that it can reject a request which has a feasible path.
     """
     _found.clear()
-    return _ALGORITHMS.registrar(name, may_refuse)
+    return ALGORITHMS.registrar(name, may_refuse)
 
 
 def built_in() -> tuple[str, ...]:
@@ -67,7 +67,7 @@ def built_in() -> tuple[str, ...]:
 
 def find(spec: str) -> Algorithm:
     if spec not in _found:
-        entry, values = describe(spec), _ALGORITHMS.values(spec)
+        entry, values = describe(spec), ALGORITHMS.values(spec)
         function = partial(entry.function, **values) if values else entry.function
         _found[spec] = function if entry.built_in else _guarded(entry.name, function)
     return _found[spec]
@@ -77,7 +77,7 @@ def fingerprint(spec: str) -> str:
     """Return a digest of the spec and of the file that defines the algorithm."""
     source = inspect.getsourcefile(inspect.unwrap(describe(spec).function)) or ""
     code = FilePath(source).read_bytes() if os.path.isfile(source) else b""
-    return hashlib.sha256(repr(_ALGORITHMS.parse(spec)[1:]).encode() + code).hexdigest()
+    return hashlib.sha256(repr(ALGORITHMS.parse(spec)[1:]).encode() + code).hexdigest()
 
 
 def _guarded(name: str, function: Callable[..., Path | None]) -> Algorithm:

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pathloom_lab
+from pathloom.balancing import registry
 from pathloom.balancing.balancer import MOST_ROUTES
 from pathloom.balancing.view import Trunk
 from pathloom.errors import InputError
 from pathloom.formats.load import with_demands
 from pathloom.formats.toml import about, load_toml
-from pathloom.model.names import natural
+from pathloom.model.names import misspelt, natural, unknown
 from pathloom.model.specs import file_of
 from pathloom.model.topology import Link, Node, Topology
 from pathloom.model.units import MAX_RATE_BPS
@@ -33,9 +34,7 @@ def load(source: str | os.PathLike[str]) -> Scenario:
     if os.path.isfile(name) or {"/", "."} & set(name):
         return _Reader(Path(name)).scenario()
     if name not in built_in():
-        raise InputError(
-            f"no such file, and no built-in scenario {name!r}; choose from {', '.join(built_in())}"
-        )
+        raise InputError(f"no such file, and {misspelt('built-in scenario', name, built_in())}")
     return _Reader(_BUILT_IN / f"{name}.toml").scenario()
 
 
@@ -64,13 +63,33 @@ class _Reader:
             queue_bytes=file.queue_bytes,
             warm_up=file.warm_up,
             samples=file.samples,
-            schemes=tuple(self._beside(file_of(spec)) + spec[len(file_of(spec)) :] for spec in file.schemes),
-            parameters={
-                name: ":".join(f"{key}={value}" for key, value in table.items())
-                for name, table in file.parameters.items()
-                if table
-            },
+            schemes=tuple(self._schemes()),
+            parameters=dict(self._parameters()),
         )
+
+    def _schemes(self) -> Iterator[str]:
+        """A scheme in a file is not looked at, since that runs the file, and the user may choose another."""
+        for index, spec in enumerate(map(str.strip, self._file.schemes)):
+            with about(self._path, "schemes", index):
+                if not (file := file_of(spec)):
+                    registry.SCHEMES.values(spec)
+            yield self._beside(file) + spec[len(file) :]
+
+    def _parameters(self) -> Iterator[tuple[str, str]]:
+        own = {registry.SCHEMES.parse(spec)[1] for spec in self._file.schemes if file_of(spec)}
+        for name, table in self._file.parameters.items():
+            pairs = [f"{key}={value}" for key, value in table.items()]
+            if name not in own:
+                with about(self._path, "parameters", name):
+                    if name not in registry.SCHEMES.names():
+                        raise unknown("scheme", name, {*registry.SCHEMES.names(), *own})
+                for key, pair in zip(table, pairs, strict=True):
+                    with about(self._path, "parameters", name, key):
+                        registry.SCHEMES.values(f"{name}:{pair}")
+                with about(self._path, "parameters", name):
+                    registry.create(":".join([name, *pairs]))
+            if pairs:
+                yield name, ":".join(pairs)
 
     def _beside(self, name: str) -> str:
         return name and str(self._path.parent / os.path.expanduser(name))

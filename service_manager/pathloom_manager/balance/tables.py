@@ -110,7 +110,7 @@ class ScenarioFile(Settings):
     notice: Seconds = 0.05
     queue_bytes: int = Field(default=100_000, ge=1500, le=1_000_000_000)
     schemes: tuple[str, ...] = ()
-    parameters: dict[str, dict[str, Annotated[str, PlainValidator(_parameter)]]] = {}
+    parameters: dict[str, dict[str, Annotated[str, PlainValidator(_parameter)]]] = Field(default_factory=dict)
     traffic: TrafficTable = Field(default_factory=TrafficTable)
     trunks: tuple[TrunkTable, ...] = ()
     demands: DemandsTable | None = None

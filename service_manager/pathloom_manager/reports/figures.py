@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, SKY, VERMILION, GREY = "#0072b2", "#56b4e9", "#d55e00", "#c5cdd6"
+PALETTE = BLUE, VERMILION, "#009e73", "#e69f00", "#cc79a7", SKY, "#000000"
 
 _WIDTH_INCHES = 10.4
 _STYLE: dict[str, Any] = {
