@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from pathloom.balancing import bins, registry
@@ -36,7 +37,7 @@ class Assignment:
     gap: float = 0.0
     probe_interval: float = 0.0
 
-    @property
+    @cached_property
     def split(self) -> Split:
         held = Counter(self.bins)
         return Split(
@@ -55,6 +56,7 @@ class _Run:
     due: float = -math.inf
     seen: Counters | None = None  # None until it has started
     news: int = 0  # the last that it has heard
+    basis: object = None  # all that the assignment was made from
 
 
 class Balancer:
@@ -117,8 +119,10 @@ class Balancer:
                 # A random phase keeps ingresses from all moving their traffic at one moment.
                 period = run.scheme.period
                 run.due = counters.now + period * (1 if run.due > -math.inf else 0.5 + run.random.random())
-                if (assignment := self._assign(run)) != run.assignment:
+                basis = (run.wanted, self._down, run.scheme.bins, run.scheme.probe_interval)
+                if basis != run.basis and (assignment := self._assign(run)) != run.assignment:
                     changed[name] = run.assignment = assignment
+                run.basis = basis
         return changed
 
     def _consult(self, run: _Run, counters: Counters) -> None:
