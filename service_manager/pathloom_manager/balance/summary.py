@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pathloom.balancing.split import Route
 from pathloom_manager.balance.outcome import Floats, Outcome
@@ -100,5 +99,5 @@ class Summary:
         )
 
 
-def _ratio(part: Floats, whole: Floats) -> NDArray[np.float64]:
-    return np.divide(part, whole, out=np.full(len(part), np.nan), where=whole > 0)
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return part / np.where(whole > 0, whole, np.nan)
