@@ -38,17 +38,23 @@ class Estimate:
         """Whether provisioning leaves room for a surplus on it: only if both its ends send something."""
         return trunk.source in self.sent and trunk.target in self.sent
 
-    def spread(self, trunk: Trunk, evenly: bool = False) -> dict[Hops, float]:
+    def candidates(self, trunk: Trunk, count: int) -> list[Hops]:
+        """The user's paths that work, or else the `count` shortest."""
+        if trunk.paths:
+            return [path for path in trunk.paths if self._closed.isdisjoint(path)]
+        return self._trees.several(trunk.source, trunk.target, count)
+
+    def spread(self, trunk: Trunk) -> dict[Hops, float]:
         """The trunk's paths, the shortest first, each with the weight of the trees that give it.
 
         A user's paths take the place of the trees, with equal weights.
         """
         weights: defaultdict[Hops, float] = defaultdict(float)
         if trunk.paths:
-            weights.update((path, 1.0) for path in trunk.paths if self._closed.isdisjoint(path))
+            weights.update(dict.fromkeys(self.candidates(trunk, MOST_ROUTES), 1.0))
         elif shortest := self._trees.shortest(trunk.source, trunk.target):
             weights[shortest] = 0.0
-            roots = self.sent if self.covers(trunk) and not evenly else dict.fromkeys(self._routers, 1.0)
+            roots = self.sent if self.covers(trunk) else dict.fromkeys(self._routers, 1.0)
             for root, weight in roots.items():
                 if path := self._trees.within(root, trunk.source, trunk.target):
                     weights[path] += weight

@@ -39,16 +39,9 @@ class StaticLp(Scheme):
             view.shared["solved"] = estimate
         return Split(view.shared["splits"].get(view.trunk.id, {}))
 
-    def _candidates(self, network: Network, estimate: Estimate, trunk: Trunk) -> list[Hops]:
-        paths = list(estimate.spread(trunk, evenly=True))
-        if trunk.paths:
-            return paths
-        paths[1:] = sorted(paths[1:], key=lambda path: (network.delay[list(path)].sum(), len(path)))
-        return paths[: self.paths]
-
     def _solve(self, network: Network, estimate: Estimate) -> dict[str, dict[Route, float]]:
         choices = {
-            trunk: paths for trunk in estimate.trunks if (paths := self._candidates(network, estimate, trunk))
+            trunk: paths for trunk in estimate.trunks if (paths := estimate.candidates(trunk, self.paths))
         }
         if not choices:
             return {}
