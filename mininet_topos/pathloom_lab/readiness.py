@@ -9,7 +9,7 @@ from pathloom.client import Client
 from pathloom.errors import PathloomError
 from pathloom.results import Status
 from pathloom_lab.folder import LabFolder
-from pathloom_lab.plan import AGENT_PORTS, Plan
+from pathloom_lab.plan import AGENT_PORTS, Machine, Plan
 from pathloom_lab.survey import Survey
 
 _ESTABLISHED = "01"
@@ -57,6 +57,13 @@ def lacking_agents(lab: Survey, status: Status | None, routers: list[str]) -> st
         if not dialled or lab.nodes[name]["address"] not in connected:
             return f"the agent on {name} has not connected to the controller"
     return None
+
+
+def unshaped_router(folder: LabFolder, plan: Plan) -> Machine | None:
+    """The agents shape the links, and a lab whose links have no capacity would mislead."""
+    with Client(list(folder.sockets.values()), timeout=60) as client:
+        names = {each.partition(": the queueing on ")[0] for each in client.audit().problems}
+    return next((router for router in plan.routers if router.name in names), None)
 
 
 def leader(folder: LabFolder, lab: Survey) -> tuple[str | None, Status | None]:

@@ -106,3 +106,6 @@ def _wait_until_ready(
     await_step(lambda lab: readiness.lacking_routes(plan, lab), (plan.routers[0].key, "ospfd"))
     progress("OSPF has converged; waiting for discovery and the agents")
     await_step(lacking_control, (CONTROLLER, CONTROLLER))
+    if unshaped := readiness.unshaped_router(folder, plan):
+        log = quote_log(folder.process_log(unshaped.key, "agent"))
+        raise PathloomError(f"the agent on {unshaped.name} could not shape its links; {log}")

@@ -85,7 +85,7 @@ def test_an_interrupted_start_leaves_nothing(home, number):
 
 
 @pytest.mark.lab
-@pytest.mark.parametrize(("program", "blamed"), [("snmpd", "snmpd on s"), ("tc", "tc failed")])
+@pytest.mark.parametrize(("program", "blamed"), [("snmpd", "snmpd on s"), ("tc", "could not shape")])
 def test_a_failed_start_quotes_the_log_and_leaves_nothing(home, tmp_path, program, blamed):
     (tmp_path / program).write_text("#!/bin/sh\necho out of order >&2\nexit 1\n")
     (tmp_path / program).chmod(0o755)

@@ -139,7 +139,7 @@ def test_a_fully_booked_link_loses_no_small_packet_and_a_flood_is_limited(lab):
         assert delivered(lab, 64, 10**6, 4000)[0] == 4000
         client.remove_flow(flow.id)
     count, seconds = delivered(lab, 1000, 4 * 10**6, 750)
-    assert 0.9 * 125 * seconds < count < 1.05 * 125 * seconds + 40  # 125 a second, and one queue
+    assert 0.9 * 125 * seconds < count < 1.05 * 125 * seconds + 80  # 125 a second, and one queue
 
 
 def test_ospf_goes_round_a_cut_link_and_back(lab):

@@ -95,6 +95,7 @@ def test_v3_finds_it_too_with_the_kernels_interfaces(lab):
 )
 def test_wrong_v3_credentials_get_one_line(lab, tmp_path, wrong, cause):
     (tmp_path / "wrong").write_text("not the password")
+    (tmp_path / "wrong").chmod(0o600)
     options = v3(lab) | {wrong: "stranger" if wrong == "--user" else tmp_path / "wrong"}
     done = discover(lab, "r1", *flags(options))
     (line,) = done.stderr.splitlines()
