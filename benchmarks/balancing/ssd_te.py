@@ -1,6 +1,7 @@
 """SSD-TE against the static LP in the 24 cases of its thesis, and against a convex solver."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import permutations, product
 
 import numpy as np
@@ -18,13 +19,14 @@ from tests.controller.balancing.convex import excess_cost
 # The thesis runs 90 s. Each of the three phases is shortened alike, and the schemes' period is not.
 NETWORKS = {"sndlib/nobel-us": 30.0, "sndlib/nobel-eu": 9.0}
 MATRICES = ("symmetric", "asymmetric", "mixed")
+_load = cache(load)
 
 
 def case(
     network: str, matrix: str, kind: str, surplus: float, duration: float, ramp: bool = True
 ) -> Scenario:
     """Each router's estimate is about 100 Mbit/s, and it sends its whole surplus on top of that."""
-    bare, chance = load(network), np.random.default_rng(0)
+    bare, chance = _load(network), np.random.default_rng(0)
     names = [node.name for node in bare.nodes]
     count = len(names)
     estimate = 100e6 * chance.uniform(0.8, 1.2, (count, 1)) / (count - 1)
