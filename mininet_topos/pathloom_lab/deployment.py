@@ -1,5 +1,6 @@
 """Deploys Pathloom into a lab: the certificates and configs of its directory, controller and agents."""
 
+import math
 import secrets
 import sys
 from pathlib import Path
@@ -31,10 +32,11 @@ def deploy(plan: Plan, folder: LabFolder, algorithm: str, driver: str, standby: 
     settings = _controller_config(plan, folder, algorithm, directory)
     controllers = [CONTROLLER, STANDBY] if standby else [CONTROLLER]
     services = [
+        *_delay_line(plan),
         Service(DIRECTORY, plan.controller, list(server.argv)),
         *(_controller(name, plan, folder, settings) for name in controllers),
         *(service for router in plan.routers for service in router_services(router)),
-        *(_agent(router, folder, driver, controllers) for router in plan.routers),
+        *(_agent(router, plan, folder, driver, controllers) for router in plan.routers),
     ]
     snmp = {"community": COMMUNITY, "user": SNMP_USER, "auth_protocol": "sha", "privacy_protocol": "aes"}
     passwords = (secrets.token_hex(16), secrets.token_hex(16))
@@ -92,7 +94,23 @@ def _controller(name: str, plan: Plan, folder: LabFolder, settings: dict[str, An
     return Service(name, plan.controller, argv, after=(needed,))
 
 
-def _agent(router: Machine, folder: LabFolder, driver: str, controllers: list[str]) -> Service:
+def _delay_line(plan: Plan) -> list[Service]:
+    ends = [word for name, _, port in plan.delayed_ends for word in (name, str(port.links[0].delay_ms))]
+    argv = [sys.executable, "-P", "-m", "pathloom_lab.delay_line", *ends]
+    return [Service("delay", plan.controller, argv)] if ends else []
+
+
+def _failover(router: Machine, plan: Plan) -> dict[str, int] | None:
+    """Any answer counts for a probe, so a delay costs only the rounds, of 100 ms, before the first."""
+    round_trips = [
+        sum(port.links[0].delay_ms for _, port in subnet.ends)
+        for subnet in plan.subnets
+        if subnet.delayed and router.key in dict(subnet.ends)
+    ]
+    return {"probe_misses": 3 + math.ceil(max(round_trips) / 100)} if round_trips else None
+
+
+def _agent(router: Machine, plan: Plan, folder: LabFolder, driver: str, controllers: list[str]) -> Service:
     settings = {
         "router_id": router.address,
         "controllers": [_ENDPOINTS[name] for name in controllers],
@@ -100,6 +118,7 @@ def _agent(router: Machine, folder: LabFolder, driver: str, controllers: list[st
         "interfaces": [port.name for port in router.core_ports],
         "state_dir": RUN / router.key,
         "tls": _tls(folder, identity.agent(router.address)),
+        "failover": _failover(router, plan),
     }
     config = _write(folder.path / f"agent-{router.key}.toml", settings)
     return Service("agent", router, [sys.executable, "-P", "-m", "pathloom_agent", "--config", config])

@@ -1,6 +1,7 @@
 """A lab, from the outside: start one with `up`, or attach to the running one with `Lab`."""
 
 import os
+import socket
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from pathloom.model.names import unknown
 from pathloom.model.topology import Topology
 from pathloom_lab import lifetime
 from pathloom_lab.folder import LabFolder, answers
+from pathloom_lab.namespaces import socket_inside
 from pathloom_lab.plan import CONTROLLER, DIRECTORY
 from pathloom_lab.survey import Survey, ask, require_no_exit, survey
 
@@ -34,8 +36,12 @@ def up(
     progress: Callable[[str], None] = lambda _: None,
     detach: bool = True,
     standby: bool = False,
+    delay: bool = False,
 ) -> "Lab":
-    """Return a lab that can admit a flow. Unless it is detached, it ends with this process."""
+    """Return a lab that can admit a flow. Unless it is detached, it ends with this process.
+
+    With `delay`, each link holds its packets for its `delay_ms`.
+    """
     from pathloom_lab.start import start
 
     start(
@@ -46,6 +52,7 @@ def up(
         progress=progress,
         detach=detach,
         standby=standby,
+        delay=delay,
     )
     return Lab(home)
 
@@ -107,6 +114,13 @@ class Lab:
 
     def popen(self, node: str, argv: Sequence[str], **options: Any) -> subprocess.Popen[Any]:
         return subprocess.Popen(self.command(node, argv), **options)
+
+    def open_socket(self, node: str, kind: int, protocol: int = 0) -> socket.socket:
+        """Return an IPv4 socket in the node's network."""
+        try:
+            return socket_inside(self._layout.shells[self._layout.node(node)["name"]], kind, protocol)
+        except OSError as error:
+            raise PathloomError(f"cannot open a socket in {node}: {error.strerror}") from None
 
     def set_link(self, a: str, b: str, up: bool) -> dict[str, list[str]]:
         """Cut or mend all links between two routers, and return the interfaces that were set.

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -29,6 +30,16 @@ def inside(pid: int) -> Iterator[None]:
     try:
         join(open_namespaces(pid, "net", "mnt"))
         yield
+    finally:
+        join(own)
+
+
+def socket_inside(pid: int, kind: int, protocol: int) -> socket.socket:
+    """A socket stays in the network where it was made. Any one thread may change its network alone."""
+    own = open_namespaces("thread-self", "net")
+    try:
+        join(open_namespaces(pid, "net"))
+        return socket.socket(socket.AF_INET, kind, protocol)
     finally:
         join(own)
 

@@ -55,9 +55,10 @@ def build(plan: Plan) -> Any:
     for number, subnet in enumerate(plan.subnets):
         if subnet.bridged:
             _bridge(net, bridges, f"br{number}", subnet)
-        else:
+        elif not subnet.delayed:
             (a, a_port), (b, b_port) = subnet.ends
             net.addLink(net[a], net[b], intfName1=a_port.name, intfName2=b_port.name, up=None)
+    _lay_delayed_cables(net, plan)
     for machine in plan.machines:
         with inside(net[machine.key].pid):
             _configure(machine, plan)
@@ -74,6 +75,19 @@ def _bridge(net: Any, bridges: Any, name: str, subnet: Subnet) -> None:
         net.addLink(net[key], bridges, intfName1=port.name, intfName2=f"{name}-{number}", up=None)
         commands.append(f"link set dev {name}-{number} mtu {MTU} master {name} up")
     _batch("ip", commands)
+
+
+def _lay_delayed_cables(net: Any, plan: Plan) -> None:
+    """Their middles are in the controller's node, where the delay line joins them."""
+    if not (ends := plan.delayed_ends):
+        return
+    middle = net[plan.controller.key]
+    with inside(middle.pid):
+        _disable_ipv6()
+    for name, key, port in ends:
+        net.addLink(net[key], middle, intfName1=port.name, intfName2=name, up=None)
+    with inside(middle.pid):
+        _batch("ip", [f"link set dev {name} mtu {MTU} arp off up" for name, _, _ in ends])
 
 
 def _configure(machine: Machine, plan: Plan) -> None:

@@ -1,7 +1,7 @@
 """What a lab consists of: its nodes, their interfaces and every address. Nothing here does I/O."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address, IPv4Interface
 
 from pathloom.errors import InputError
@@ -16,6 +16,7 @@ CONTROLLER_ADDRESS = "10.255.255.254"
 AGENT_PORTS = {CONTROLLER: 7472, STANDBY: 7482}
 SATURATED_IF_SPEED = 2**32 - 1
 
+_MAX_DELAY_MS = 1000  # ARP gives up after three seconds
 _CORE = IPv4Address("10.0.0.0")
 _HOSTS = IPv4Address("10.1.0.0")
 
@@ -55,6 +56,7 @@ class Subnet:
 
     ends: list[tuple[str, Port]]
     bridged: bool = False
+    delayed: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,13 +71,21 @@ class Plan:
     def machines(self) -> list[Machine]:
         return [*self.routers, *self.hosts, self.controller]
 
+    @property
+    def delayed_ends(self) -> list[tuple[str, str, Port]]:
+        """Two for each delayed cable: an interface in its middle, and the router's key and port beyond."""
+        ends = (end for subnet in self.subnets if subnet.delayed for end in subnet.ends)
+        return [(f"delay{number}", key, port) for number, (key, port) in enumerate(ends)]
 
-def make_plan(topology: Topology) -> Plan:
+
+def make_plan(topology: Topology, delay: bool = False) -> Plan:
     """Lay the topology out, or raise `InputError` if no lab can carry it."""
     topology.require_capacities()
     found = wires(topology)
     routers = {node.name: _router(node.name, index) for index, node in enumerate(topology.nodes)}
     subnets = _core_subnets(found, routers, max(link.capacity_bps or 0 for link in topology.links))
+    if delay:
+        subnets = [_with_delay(subnet) for subnet in subnets]
     hosts = []
     for index, (edge, name) in enumerate(host_names(topology).items()):
         router, network = routers[edge], _HOSTS + 256 * (index % 256) + 4 * (index // 256)
@@ -97,6 +107,17 @@ def make_plan(topology: Topology) -> Plan:
 def reportable(capacity_bps: int) -> int:
     """Return what SNMP can say of a capacity: past ifSpeed's 32 bits there are only whole Mbit/s."""
     return capacity_bps if capacity_bps < SATURATED_IF_SPEED else capacity_bps // 10**6 * 10**6
+
+
+def _with_delay(subnet: Subnet) -> Subnet:
+    slowest = max((link for _, port in subnet.ends for link in port.links), key=lambda link: link.delay_ms)
+    if slowest.delay_ms and subnet.bridged:
+        raise InputError(f"link {slowest.id}: the lab cannot delay a shared segment")
+    if slowest.delay_ms > _MAX_DELAY_MS:
+        raise InputError(
+            f"link {slowest.id}: the lab can delay by at most {_MAX_DELAY_MS} ms, not {slowest.delay_ms:g}"
+        )
+    return replace(subnet, delayed=slowest.delay_ms > 0)
 
 
 def _router(name: str, index: int) -> Machine:

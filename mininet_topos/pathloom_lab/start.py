@@ -27,8 +27,9 @@ def start(
     progress: Callable[[str], None],
     detach: bool,
     standby: bool,
+    delay: bool,
 ) -> None:
-    plan = make_plan(topology)
+    plan = make_plan(topology, delay)
     if standby and any(router.name == STANDBY for router in plan.routers):
         raise InputError(f"the lab keeps the name {STANDBY!r} for its second controller; rename that router")
     if driver not in _DRIVERS:

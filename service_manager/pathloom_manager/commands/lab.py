@@ -34,6 +34,7 @@ def up(
     edges: Annotated[str | None, typer.Option(metavar="A,B", help="The routers that get a host.")] = None,
     capacity: Annotated[str | None, typer.Option(metavar="RATE", help="For links that have none.")] = None,
     standby: Annotated[bool, typer.Option("--standby", help="Run a second controller.")] = False,
+    delay: Annotated[bool, typer.Option("--delay", help="Delay packets by each link's delay.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Start a lab, and return when it can admit a flow."""
@@ -46,7 +47,9 @@ def up(
     loaded = topologies.load(topology, capacity=capacity)
     if edges is not None:
         loaded = loaded.with_edges(split_names(edges, {node.name for node in loaded.nodes}))
-    running = lab.up(loaded, algorithm=algorithm, driver=driver, progress=progress, standby=standby)
+    running = lab.up(
+        loaded, algorithm=algorithm, driver=driver, progress=progress, standby=standby, delay=delay
+    )
     status = running.status() | {"leader": running.leader()}
     if as_json:
         print_json(status)
