@@ -128,6 +128,14 @@ def test_a_bypass_comes_after_a_cycle_for_each_bin_and_takes_the_least_lossy_pat
     assert world.run().bins() == {"scdt": 10, "st": 0, "sat": 0}
 
 
+def test_trunks_take_the_same_bypass_one_at_a_time():
+    world = World("st sat smnt pq pbq pmnq").add("st", 40).add("pq", 40)
+    world.cross = dict.fromkeys(["st", "at", "pq", "bq"], 120)
+    assert world.run(12).bins()["smnt"] == 10
+    assert "pmnq" not in world.run(7).bins("pq")
+    assert world.run().bins("pq")["pmnq"] == 10
+
+
 def test_no_bypass_leads_into_congestion():
     assert list(congested(bt=120, cd=120).run(40).bins()) == ["st", "sat"]
 

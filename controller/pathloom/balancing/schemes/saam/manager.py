@@ -145,6 +145,11 @@ class Saam(Scheme):
         if route is None or self._monitor.loss(route):
             self._since, self._stuck = view.now, True
             return False
+        # Loss shows late, so without this wait every congested trunk would rush to the same idle links.
+        unsettled = self._commons(view).unsettled
+        if any(unsettled.get(link, -math.inf) > view.now for link in route.links):
+            return False
+        unsettled.update(dict.fromkeys(route.links, view.now + self.timeout))
         self._deploy(view, table, route)
         return True
 
