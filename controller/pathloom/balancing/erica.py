@@ -32,9 +32,9 @@ def explicit_rate(current: float, target: float, overload: float, fair: float, h
 class PacketLaw(NamedTuple):
     """The thresholds of the thesis's table 2.1, in seconds."""
 
-    d_max: float = 0.15
-    d_tol: float = 0.01
-    t_fix: float = 0.03
+    d_max: float
+    d_tol: float
+    t_fix: float
 
 
 class RateScheme(Scheme):
@@ -44,24 +44,30 @@ class RateScheme(Scheme):
     """
 
     period = 0.05
-    law: str = "packet"
-    thresholds = PacketLaw()
+    packet_law: PacketLaw | None = None
     _handed_over = False
     _offered = 0.0
 
     def routes(self, view: View) -> Sequence[Route]:
         raise NotImplementedError
 
-    def hand_over(self) -> PacketLaw | None:
-        """Leave rates and bins to a caller that sees every packet, if `law` allows. Steps then do nothing."""
-        if self.law != "packet":
-            return None
-        self._handed_over, self.period = True, 3600.0
-        return self.thresholds
+    def configure(self, name: str, law: str, d_max: float, d_tol: float, t_fix: float) -> None:
+        if law not in ("packet", "tick"):
+            raise InputError(f"{name}: law must be packet or tick, not {law!r}")
+        if not 0 < d_max <= 60:
+            raise InputError(f"{name}: d_max must be above 0 and at most 60 seconds, not {d_max!r}")
+        if not 0 <= d_tol < d_max:
+            raise InputError(f"{name}: d_tol must be 0 or more, and below d_max ({d_max:g}), not {d_tol!r}")
+        if not 0 <= t_fix <= 60:
+            raise InputError(f"{name}: t_fix must be from 0 to 60 seconds, not {t_fix!r}")
+        self._thresholds = PacketLaw(d_max, d_tol, t_fix)
+        self.packet_law = self._thresholds if law == "packet" else None
 
-    def check_law(self, name: str) -> None:
-        if self.law not in ("packet", "tick"):
-            raise InputError(f"{name}: law must be packet or tick, not {self.law!r}")
+    def hand_over(self) -> PacketLaw | None:
+        """Leave rates and bins to a caller that sees every packet, if there is a law for that."""
+        if self.packet_law:
+            self._handed_over, self.period = True, 3600.0
+        return self.packet_law
 
     def start(self, view: View) -> Split:
         routes = self.routes(view)
@@ -81,7 +87,7 @@ class RateScheme(Scheme):
         if len(routes) < 2:
             return Split(dict.fromkeys(routes, 1.0), rates)
         primary, secondary = routes
-        d_max, d_tol, t_fix = self.thresholds
+        d_max, d_tol, t_fix = self._thresholds
         self._offered += (view.offered - self._offered) * (0.5 if self._offered else 1)
         # The primary takes its rate, and more or less as its delay is below or above half the limit.
         # Aiming at the limit itself, as table 2.1 does, needs a decision for each packet.

@@ -114,12 +114,12 @@ def test_probes_show_only_differences_of_delay_and_are_given_up_late():
 
 @pytest.mark.parametrize("rate", [0, 1e6])
 def test_a_shaper_holds_its_route_to_the_rate(rate):
-    simulator = steered(traffic(3e6), Assignment((DIRECT,), (DIRECT,), {DIRECT: rate}), queue_bytes=5000)
+    simulator = steered(traffic(3e6), Assignment((DIRECT,), (DIRECT,), {DIRECT: rate}))
     simulator.advance(10)
     counters = simulator.counters()
     assert counters.sent.sum() == pytest.approx(10 * rate, rel=0.01)
     assert counters.routes["t", DIRECT].offered_bits == pytest.approx(3e7, rel=0.05)
-    assert 0 < counters.routes["t", DIRECT].backlog_bits <= 40_000
+    assert 0 < counters.routes["t", DIRECT].backlog_bits <= max(0.15 * rate + 4000, 24_000)
 
 
 @pytest.mark.parametrize(("gap", "misorders"), [(0, True), (0.06, False)])

@@ -16,6 +16,7 @@ from pathloom_manager.balance.packets.state import (
 )
 
 _PACKETS_A_PROBE = 10
+_SHAPER_SECONDS, _SHAPER_BITS = 0.15, 24_000.0  # what a shaper holds: the larger, as in the agent
 _LONGEST_SLEEP = 0.005  # of a shaper that holds packets, so that it notices a new rate
 
 
@@ -38,7 +39,7 @@ def emit(state: State, number: int) -> None:
     chosen = _choose(flow, state.bins[source.flow, connection.hash % flow.bins], state.lanes, world.now)
     lane = state.lanes[chosen]
     lane.offered += bits
-    if lane.held >= world.queue_limit or (flow.primary != NONE and _delay(lane) >= flow.d_max):
+    if _refuses(flow, lane):
         flow.lost += 1
         return
     index = pool.take(world, state.packets, chosen, bits)
@@ -52,8 +53,23 @@ def emit(state: State, number: int) -> None:
 
 
 @compiled
+def _refuses(flow: Record, lane: Record) -> bool:
+    if flow.primary != NONE:
+        return bool(_delay(lane) >= flow.d_max)  # step 3 of table 2.1
+    return bool(lane.held >= max(_SHAPER_SECONDS * lane.rate, _SHAPER_BITS))
+
+
+@compiled
 def _delay(lane: Record) -> float:
-    return float(lane.queueing + lane.backlog / lane.rate)
+    return float(lane.queueing + lane.backlog / (lane.mean_rate if lane.mean_rate else lane.rate))
+
+
+@compiled
+def take_feedback(flow: Record, lane: Record, packet: Record, now: float) -> None:
+    # A backlog drains over many of ERICA's swings, so its delay follows the mean rate and not the last.
+    weight = min((now - lane.fed_at) / flow.d_max, 1.0) if lane.mean_rate else 1.0
+    lane.mean_rate += weight * (packet.rate - lane.mean_rate)
+    lane.rate, lane.queueing, lane.fed_at = packet.rate, packet.delay, now
 
 
 @compiled

@@ -66,7 +66,7 @@ def _arrive(state: State, index: int) -> None:
         flow.misordered += packet.number < connection.highest
         connection.highest = max(connection.highest, packet.number)
     elif packet.kind == FEEDBACK:
-        lane.rate, lane.queueing = packet.rate, packet.delay
+        ingress.take_feedback(flow, lane, packet, world.now)
     elif delay > PROBE_TIMEOUT:
         links.lose(state, index)
         return

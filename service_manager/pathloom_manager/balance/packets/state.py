@@ -44,7 +44,8 @@ QUEUE = _record(
 HOP = _record("grant", "link back seen told")
 # A route of a trunk, or the path of a cross, with its shaper and its probes.
 LANE = _record(
-    "offered delay_sum backlog held rate released_at released_bits probe_interval probed_at queueing transit",
+    "offered delay_sum backlog held rate released_at released_bits probe_interval probed_at"
+    " transit queueing mean_rate fed_at",
     "flow service start length probes lost first last probing unprobed",
 )
 # A load or a cross. Table 2.1 steers it if it has a `primary`.
