@@ -12,7 +12,7 @@ from pathloom.balancing.trees import Trees
 from pathloom.balancing.view import Trunk
 from pathloom.model.topology import Demand, Topology
 from pathloom_lab.topologies import load
-from pathloom_manager.balance import fluid
+from pathloom_manager.balance import fluid, packets, reader
 from pathloom_manager.balance.scenario import Load, Scenario, Traffic
 from tests.controller.balancing.convex import excess_cost
 
@@ -67,6 +67,15 @@ def utility(scenario: Scenario, scheme: str) -> tuple[float, float, float]:
     return 1 - 10 * loss - extra, loss, extra
 
 
+def engines(scenario: Scenario, scheme: str) -> Row:
+    figures = (
+        f"{each.lost.sum() / (each.lost + each.delivered).sum():.2%}, "
+        f"{1000 * each.delay_sum.sum() / each.delivered.sum():.1f} ms"
+        for each in (fluid.run(scenario, scheme), packets.run(scenario, scheme))
+    )
+    return Row(f"{scenario.name} {scheme}", "loss and delay of fluid / packets", "", " / ".join(figures))
+
+
 def rows(quick: bool) -> Iterator[Row]:
     small = next(iter(NETWORKS))
     for matrix in MATRICES[:1] if quick else MATRICES:
@@ -74,6 +83,10 @@ def rows(quick: bool) -> Iterator[Row]:
         excess = excess_cost(steady, fluid.run(steady, "ssd-te"), last=5)
         measure = "ssd-te's cost above a convex solver's"
         yield Row(f"{small} {matrix}", measure, "", f"{excess:.2%}", "at most 2%", excess <= 0.02)
+    for scheme in ("single", "ssd-te:surplus=1"):
+        yield engines(reader.load("ssd-te-demo"), scheme)
+    for name in () if quick else ("static-lp", "ssd-te"):
+        yield engines(case(small, "asymmetric", "poisson", 0.2, 6), f"{name}:surplus=0.2")
     networks = {small: 6.0} if quick else NETWORKS
     for network, matrix, kind, surplus in product(
         networks, MATRICES, ("cbr",) if quick else ("cbr", "poisson"), (0.2, 0.5)

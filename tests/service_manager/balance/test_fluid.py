@@ -2,11 +2,13 @@ from dataclasses import replace
 
 import pytest
 
+from pathloom.balancing.provisioning import provision
 from pathloom.balancing.view import Trunk
 from pathloom.errors import InputError
 from pathloom.model.topology import Link, Node, Topology
-from pathloom_manager.balance import fluid, reader
+from pathloom_manager.balance import fluid, packets, reader
 from pathloom_manager.balance.scenario import Cross, Failure, Load, Scenario, Traffic
+from tests.controller.balancing.networks import mesh, trunks_of
 
 
 def steady(rate):
@@ -60,7 +62,27 @@ def test_what_it_cannot_model_is_refused():
         fluid.run(line(1e5, crosses=(bursty,)), "single")
 
 
-def test_ssd_te_carries_what_single_loses_in_its_demo():
-    scenario = replace(reader.load("ssd-te-demo"), duration=4, samples=4)
-    assert loss(fluid.run(scenario, "single")).max() == pytest.approx(0.4 / 1.4)
-    assert not loss(fluid.run(scenario, "ssd-te:surplus=1")).any()
+@pytest.mark.parametrize("engine", [fluid, packets], ids=["fluid", "packets"])
+def test_ssd_te_carries_what_single_loses_in_its_demo(engine):
+    scenario = replace(reader.load("ssd-te-demo"), duration=6, samples=6)
+    assert loss(engine.run(scenario, "single")).max() == pytest.approx(0.4 / 1.4, abs=0.01)
+    assert loss(engine.run(scenario, "ssd-te:surplus=1")).max() < 0.01
+
+
+@pytest.mark.parametrize("scheme", ["static-lp", "ssd-te"])
+def test_it_agrees_with_the_packet_engine_on_an_overloaded_mesh(scheme):
+    topology = provision(mesh(0), 0.5)
+    loads = tuple(
+        Load(trunk, Traffic(rates=((0, trunk.demand * (4 if index % 8 == 0 else 1.2)),), connections=10_000))
+        for index, trunk in enumerate(trunks_of(topology))
+    )
+    scenario = Scenario(name="mesh", topology=topology, duration=4, loads=loads, samples=4)
+    figures = []
+    for outcome in (fluid.run(scenario, scheme), packets.run(scenario, scheme)):
+        lost, delivered = outcome.lost.sum(), outcome.delivered.sum()
+        figures.append((lost / (lost + delivered), outcome.delay_sum.sum() / delivered, outcome.utilisation))
+    (lost, delay, utilisation), real = figures
+    assert real[0] > 0.01
+    assert lost == pytest.approx(real[0], abs=0.005)
+    assert delay == pytest.approx(real[1], rel=0.1)
+    assert utilisation.mean(axis=0) == pytest.approx(real[2].mean(axis=0), abs=0.05)
