@@ -117,8 +117,10 @@ class Lab:
 
     def open_socket(self, node: str, kind: int, protocol: int = 0) -> socket.socket:
         """Return an IPv4 socket in the node's network."""
+        if (shell := self._layout.shells[self._layout.node(node)["name"]]) is None:
+            raise PathloomError(f"node {node} has ended; see `pathloom lab status`")
         try:
-            return socket_inside(self._layout.shells[self._layout.node(node)["name"]], kind, protocol)
+            return socket_inside(shell, kind, protocol)
         except OSError as error:
             raise PathloomError(f"cannot open a socket in {node}: {error.strerror}") from None
 

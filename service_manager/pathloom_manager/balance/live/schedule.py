@@ -64,4 +64,4 @@ def _is_on(ticks: Floats, traffic: Traffic, random: np.random.Generator) -> NDAr
     gaps = np.diff(ticks, prepend=-np.inf)
     redrawn = random.random(len(ticks)) >= np.exp(-gaps * (1 / traffic.on + 1 / traffic.off))
     states = random.random(len(ticks)) < traffic.on / (traffic.on + traffic.off)
-    return states[np.cumsum(redrawn) - 1]
+    return np.asarray(states[np.cumsum(redrawn) - 1])
