@@ -36,7 +36,7 @@ def emit(state: State, number: int) -> None:
     if not flow.bins:
         flow.lost += 1
         return
-    chosen = _choose(flow, state.bins[source.flow, connection.hash % flow.bins], state.lanes, world.now)
+    chosen = _choose(flow, state.bins[source.flow, int(connection.hash * flow.bins)], state.lanes, world.now)
     lane = state.lanes[chosen]
     lane.offered += bits
     if _refuses(flow, lane):

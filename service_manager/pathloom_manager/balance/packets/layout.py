@@ -29,12 +29,14 @@ def lay_out(scenario: Scenario, random: np.random.Generator) -> State:
         raise InputError(f"{scenario.name} has over {_MOST_CONNECTIONS} connections, too many to simulate")
     links = scenario.topology.links
     capacity = np.array([link.capacity_bps for link in links], float)
-    sources, steps, hashes = [table(tables.SOURCE, 0)], [table(tables.STEP, 0)], [np.zeros(0, int)]
+    sources, steps, hashes = [table(tables.SOURCE, 0)], [table(tables.STEP, 0)], [np.zeros(0)]
     first = step = 0
     for flow, each in enumerate(traffic):
         sources.append(_sources(each, flow, first, step, random))
         steps.append(_steps(each))
-        hashes.append(random.permutation(each.connections))  # as even as a hash can be
+        hashes.append(
+            (random.permutation(each.connections) + 0.5) / each.connections
+        )  # as even as a hash can be
         first, step = first + each.connections, step + len(steps[-1])
     state = State(
         world=table(tables.WORLD, 1, duration=scenario.duration, queue_limit=8 * scenario.queue_bytes),

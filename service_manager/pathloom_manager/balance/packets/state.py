@@ -54,7 +54,7 @@ FLOW = _record(
     "poisson exponential bins primary secondary",
 )
 BIN = _record("last", "wanted lane")
-CONNECTION = _record("", "hash sent highest")
+CONNECTION = _record("hash", "sent highest")  # its hash lies between 0 and 1
 # It sends for `count` connections from `first`: for all of a flow's, or for one that is on and off.
 SOURCE = np.dtype([*_record("until", "flow first count turn step").descr[:6], ("random", "u8")], align=True)
 STEP = _record("end rate", "")  # one source's packets a second, until `end`
