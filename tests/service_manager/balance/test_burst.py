@@ -52,7 +52,8 @@ def test_a_secondary_takes_only_what_primaries_leave(law):
     one_way = Topology(triangle.nodes, [link for link in triangle.links if link.id != "a-s"])
     case = scenario(one_way, {"st": 40, "at": 14})  # a has no secondary
     strict, equal = (carried_mbps(run(case, f"{name}:law={law}")) for name in ("burst", "burst-equal"))
-    assert strict == pytest.approx([26, 14], rel=0.08)
+    assert strict[1] == pytest.approx(14, rel=0.05)
+    assert strict.sum() == pytest.approx(40, rel=0.06)  # the two links into t, less the probes
     assert equal[1] < 12 and equal[0] > strict[0] + 2
 
 

@@ -57,7 +57,8 @@ def _paths(view: View) -> list[_Path]:
 
 def _suurballes_pair(view: View) -> list[_Path]:
     """The link-disjoint pair of fewest hops in all, which is the cheapest flow of two units."""
-    trunk, graph = view.trunk, nx.MultiDiGraph()
+    trunk = view.trunk
+    graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
     graph.add_nodes_from([(trunk.source, {"demand": -2}), (trunk.target, {"demand": 2})])
     for index in np.flatnonzero(view.network.residual).tolist():
         link = view.network.links[index]
