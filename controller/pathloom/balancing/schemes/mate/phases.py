@@ -61,6 +61,7 @@ class Mate(Scheme):
                 raise InputError(f"mate: {name} must be above 0 and at most 0.5, not {value}")
         self._routes: list[Route] = []
         self._working: list[Route] = []
+        self._held: Floats = np.zeros(0)  # the shares in the last window, as the bins rounded them
 
     def start(self, view: View) -> Split:
         self._routes, self._working = _choose(view, self.paths)
@@ -96,7 +97,10 @@ class Mate(Scheme):
         while True:
             settled = yield from self._equalise(shares, derivatives, chance)
             # The thesis's correction: without alpha, any change at all would end the monitoring.
-            threshold = np.maximum(self.alpha * settled.cost, abs(settled.change))
+            # And without the bound, no fall in a nearly full route's cost could end it.
+            threshold = np.maximum(
+                self.alpha * settled.cost, np.minimum(abs(settled.change), settled.cost / 2)
+            )
             jump = yield from self._monitor(settled, threshold)
             shares, derivatives = settled.shares, _refresh(jump, threshold)
 
@@ -122,7 +126,9 @@ class Mate(Scheme):
             if len(rounds) == _SETTLING_ROUNDS:
                 earlier, later = (half.mean(axis=0) for half in np.split(np.array(rounds), 2))
                 if abs(later[0] - earlier[0]).max() <= self.tolerance:
-                    return _Round(*(earlier + later) / 2)
+                    mean = _Round(*(earlier + later) / 2)
+                    kept = mean.shares * (later[0] > 0)  # a route that was emptied stays empty
+                    return mean._replace(shares=kept / kept.sum())
 
     def _monitor(self, settled: _Round, threshold: Floats) -> Generator[Floats, Measurement, Floats]:
         """Phase 3. No bin moves until a cost has changed for some time. Returns the changes."""
