@@ -15,8 +15,8 @@ from pathloom.balancing.counters import Counters, RouteCounters
 from pathloom.balancing.split import Route
 from pathloom.balancing.view import CLASSES, RESERVED
 from pathloom.errors import InputError
-from pathloom.model.request import Request
 from pathloom_manager.balance.fluid_queues import Queues
+from pathloom_manager.balance.ospf import by_ospf
 from pathloom_manager.balance.outcome import Floats, Outcome
 from pathloom_manager.balance.scenario import Scenario
 
@@ -37,18 +37,18 @@ def run(scenario: Scenario, scheme: str, seed: int = 0) -> Outcome:
     for sample in range(samples):
         before = queues.sent.sum(axis=1)
         for now in (tick * np.arange(sample * ticks, (sample + 1) * ticks)).tolist():
-            balancer.set_links(_down(scenario, now - scenario.notice))
+            balancer.set_links(scenario.down(now - scenario.notice))
             if balancer.due <= now:
                 offered = _Offered(lanes.index, lanes.offered.tolist())
                 counters = Counters(now, queues.sent, queues.dropped, queues.backlog, offered)
-                lanes.steer(balancer.step(counters) | _by_ospf(scenario, balancer), scheme)
+                lanes.steer(balancer.step(counters) | by_ospf(scenario, balancer), scheme)
                 for error in balancer.errors.values():
                     raise error
             packets = sources.draw(now + tick / 2, tick)
             sent = packets[lanes.owner] * lanes.share
             sizes = sources.packet_bits[lanes.owner]
             lanes.offered += sent * sizes
-            survival, delay = queues.carry(lanes.hops, sent * sizes, sizes, _down(scenario, now), tick)
+            survival, delay = queues.carry(lanes.hops, sent * sizes, sizes, scenario.down(now), tick)
             arrived = np.bincount(lanes.owner, sent * survival, len(packets))
             delivered[sample] += arrived
             lost[sample] += np.where(packets - arrived > 1e-9 * packets, packets - arrived, 0)
@@ -66,22 +66,6 @@ def run(scenario: Scenario, scheme: str, seed: int = 0) -> Outcome:
         utilisation=utilisation,
         shares={key: table[:, lane] for key, lane in lanes.index.items()},
     )
-
-
-def _by_ospf(scenario: Scenario, balancer: Balancer) -> dict[str, Assignment]:
-    """For the trunks that have no bins, the path of least OSPF cost, if there is one."""
-    found, network = {}, balancer.network
-    for trunk in (load.trunk for load in scenario.loads if not balancer.assignment(load.trunk.id).bins):
-        inverse = 10 * network.capacity.max() / network.capacity
-        costs = [link.cost or round(cost) for link, cost in zip(network.links, inverse.tolist(), strict=True)]
-        path = network.cheapest_path(Request(trunk.source, trunk.target, 1), costs)
-        routes = (Route(path),) if path else ()
-        found[trunk.id] = Assignment(routes, routes)
-    return found
-
-
-def _down(scenario: Scenario, now: float) -> list[int]:
-    return [link for each in scenario.failures if each.start <= now < each.end for link in each.links]
 
 
 class _Sources:

@@ -78,6 +78,9 @@ class Scenario:
         own = filter(None, self.parameters.get(name, "").split(":"))
         return ":".join([scheme, *(pair for pair in own if pair.partition("=")[0] not in given)])
 
+    def down(self, now: float) -> list[int]:
+        return [link for each in self.failures if each.start <= now < each.end for link in each.links]
+
     def stretched(self, factor: float) -> "Scenario":
         """Return the same events, `factor` times as far apart. Rates and the schemes' periods stay."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pathloom.balancing.balancer import Balancer
 from pathloom.balancing.erica import RateScheme
-from pathloom_manager.balance.fluid import _by_ospf, _down
+from pathloom_manager.balance.ospf import by_ospf
 from pathloom_manager.balance.outcome import Outcome
 from pathloom_manager.balance.packets.simulator import Simulator
 from pathloom_manager.balance.scenario import Scenario
@@ -31,7 +31,7 @@ def run(scenario: Scenario, scheme: str, seed: int = 0) -> Outcome:
             heard = False
             while mishaps[-1][0] <= simulator.now:
                 _, news, time = mishaps.pop()
-                (balancer.set_links if news else simulator.fail)(_down(scenario, time))
+                (balancer.set_links if news else simulator.fail)(scenario.down(time))
                 heard |= news
             if balancer.due <= simulator.now:
                 _step(scenario, balancer, simulator, heard or not simulator.now)
@@ -58,6 +58,6 @@ def _step(scenario: Scenario, balancer: Balancer, simulator: Simulator, links_ch
     for error in balancer.errors.values():
         raise error
     if links_changed or not all(assignment.bins for assignment in changed.values()):
-        changed |= _by_ospf(scenario, balancer)
+        changed |= by_ospf(scenario, balancer)
     for name, assignment in changed.items():
         simulator.steer(name, assignment)
