@@ -102,9 +102,8 @@ class Catalogue:
         file = file_of(spec)
         parts = spec[len(file) :].split(":")[bool(file) :]
         name = parts.pop(0) if parts and "=" not in parts[0] else ""
-        for part in parts:
-            if "=" not in part:
-                raise InputError(f"{spec!r} is not like {self._examples} or my_file.py:name")
+        if not (file or name) or any("=" not in part for part in parts):
+            raise InputError(f"{spec!r} is not like {self._examples} or my_file.py:name")
         return file, name, dict(part.split("=", 1) for part in parts)
 
     def _entry(self, value: object) -> Entry | None:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pathloom.balancing import bins, registry
 from pathloom.balancing.counters import Counters, RouteCounters
@@ -17,10 +17,12 @@ from pathloom.balancing.split import Route, Split
 from pathloom.balancing.view import Trunk, View
 from pathloom.errors import PathloomError
 from pathloom.model.topology import Topology
+from pathloom.model.units import MAX_RATE_BPS
 from pathloom.plugins import cause
 from pathloom.routing.network import Network
 
 MOST_ROUTES = 64
+_LONGEST_GAP = 3600
 
 
 class SchemeError(PathloomError):
@@ -45,11 +47,31 @@ class Assignment:
         )
 
 
+class _Held(Scheme):
+    def __init__(self, in_use: Assignment) -> None:
+        self.bins, self.probe_interval = len(in_use.bins) or self.bins, in_use.probe_interval
+        self._split = in_use.split
+
+    def start(self, view: View) -> Split:
+        return self._split
+
+
+class _Timing(NamedTuple):
+    period: float
+    bins: int
+    probe_interval: float
+
+
+def _timing(scheme: Scheme) -> _Timing:
+    return _Timing(scheme.period, scheme.bins, scheme.probe_interval)
+
+
 @dataclass
 class _Run:
     trunk: Trunk
     spec: str
     scheme: Scheme
+    timing: _Timing  # as it last was sound
     random: random.Random
     assignment: Assignment
     wanted: Split  # as the scheme gave it
@@ -71,11 +93,12 @@ class Balancer:
         self._down: frozenset[int] = frozenset()
         self._news = 0
 
-    def add(self, trunk: Trunk, spec: str, in_use: Assignment | None = None) -> None:
-        """It starts at the next `step`."""
+    def add(self, trunk: Trunk, spec: str | None, in_use: Assignment | None = None) -> None:
+        """It starts at the next `step`. With no scheme, its bins move only off the links that are down."""
         in_use = in_use or Assignment()
+        scheme, spec = (_Held(in_use), "") if spec is None else (registry.create(spec), spec)
         chance = random.Random(f"{self._seed} {trunk.id}")
-        self._runs[trunk.id] = _Run(trunk, spec, registry.create(spec), chance, in_use, in_use.split)
+        self._runs[trunk.id] = _Run(trunk, spec, scheme, _timing(scheme), chance, in_use, in_use.split)
         self._trunks[spec].append(trunk)
         self._news += 1
 
@@ -117,9 +140,9 @@ class Balancer:
                 except SchemeError as error:
                     self.errors[name] = error
                 # A random phase keeps ingresses from all moving their traffic at one moment.
-                period = run.scheme.period
+                period = run.timing.period
                 run.due = counters.now + period * (1 if run.due > -math.inf else 0.5 + run.random.random())
-                basis = (run.wanted, self._down, run.scheme.bins, run.scheme.probe_interval)
+                basis = (run.wanted, self._down, run.timing.bins, run.timing.probe_interval)
                 if basis != run.basis and (assignment := self._assign(run)) != run.assignment:
                     changed[name] = run.assignment = assignment
                 run.basis = basis
@@ -152,15 +175,23 @@ class Balancer:
             with redirect_stdout(sys.stderr):  # what a plug-in prints is not a result
                 split = law(view)
             fault = split is not None and self._fault(run.trunk, split)
+            if unfit := registry.unfit(scheme):
+                raise PathloomError(unfit)
         except (Exception, SystemExit) as error:
             raise SchemeError(f"scheme {run.spec} failed: {cause(error)}") from error
         finally:
             self.network._deciding = False
         if fault:
             raise SchemeError(f"scheme {run.spec} returned {fault}")
-        run.seen, run.news = counters, self._news
-        if split is not None:
+        run.seen, run.news, run.timing = counters, self._news, _timing(scheme)
+        if split is not None and (split.shares or not self._forwards_through_closed(run)):
             run.wanted = Split(dict(split.shares), dict(split.rates), split.gap)
+
+    def _forwards_through_closed(self, run: _Run) -> bool:
+        """A scheme finds no path past a router whose agent is away, but the LSPs there still work."""
+        closed = self.network._closed.keys()
+        routes = run.assignment.routes
+        return any(self._down.isdisjoint(each.links) and not closed.isdisjoint(each.links) for each in routes)
 
     def _fault(self, trunk: Trunk, split: object) -> str | None:
         if not isinstance(split, Split) or not all(isinstance(route, Route) for route in split.shares):
@@ -171,6 +202,8 @@ class Balancer:
             0 <= value < math.inf for value in (*split.shares.values(), *split.rates.values(), split.gap)
         ):
             return "a share, rate or gap that is negative or not a number"
+        if split.gap > _LONGEST_GAP or any(rate > MAX_RATE_BPS for rate in split.rates.values()):
+            return f"a gap over {_LONGEST_GAP} s, or a rate over {MAX_RATE_BPS:g} bit/s"
         links = self.network.links
         for route in split.shares:
             if not route.links or not all(0 <= link < len(links) for link in route.links):
@@ -192,8 +225,8 @@ class Balancer:
             shares = dict.fromkeys(shares, 1.0)
         return Assignment(
             tuple(wanted.shares),
-            bins.assign(shares, run.scheme.bins, run.assignment.bins),
+            bins.assign(shares, run.timing.bins, run.assignment.bins),
             {route: rate for route, rate in wanted.rates.items() if route in wanted.shares},
             wanted.gap,
-            run.scheme.probe_interval,
+            run.timing.probe_interval,
         )

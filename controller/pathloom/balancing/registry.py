@@ -25,7 +25,9 @@ _BUILT_IN = {
     "burst": "burst",
     "burst-equal": "burst",
 }
-SCHEMES = Catalogue("scheme", "pathloom.balancing.schemes", _BUILT_IN, given=0, examples="mate, saam:bins=20")
+SCHEMES = Catalogue(
+    "scheme", "pathloom.balancing.schemes", _BUILT_IN, given=0, examples="mate, saam:bins=20:period=2"
+)
 
 
 def scheme(name: str) -> Callable[[_Class], _Class]:
@@ -44,10 +46,17 @@ def create(spec: str) -> Scheme:
         raise InputError(f"cannot make the scheme {entry.name}: {cause(error)}") from error
     if not isinstance(made, Scheme):
         raise InputError(f"the scheme {entry.name} is not a subclass of pathloom.Scheme")
+    if fault := unfit(made):
+        raise InputError(f"{entry.name}: {fault}")
+    return made
+
+
+def unfit(made: Scheme) -> str | None:
+    """What is wrong with the attributes that the frame reads, which a scheme may change at any step."""
     limits = {"period": (0.001, math.inf), "bins": (1, MOST_BINS), "probe_interval": (0.001, 3600)}
     for name, (least, most) in limits.items():
         value = getattr(made, name)
         fits = isinstance(value, int if name == "bins" else int | float) and least <= value <= most
         if not fits and (name, value) != ("probe_interval", 0):
-            raise InputError(f"{entry.name}: {name} must be from {least} to {most}, not {value!r}")
-    return made
+            return f"{name} must be from {least} to {most}, not {value!r}"
+    return None

@@ -48,11 +48,19 @@ class TrunkRollout:
         fresh = {
             route: ledger.open_for(trunk.id, route.links) for route in wanted.routes if route not in lsps
         }
+        known = trunk.id in ledger.trunks
+        if (
+            known
+            and fresh
+            and not all(ledger.health.intact(ledger.lsps[lsp].hops) for lsp in {*trunk.spread.bins})
+        ):
+            trunk = _without_new_routes(trunk, wanted, lsps)  # a broken LSP cannot wait for the new ones
+            all_of(self._put(trunk))
         try:
             await self._rollout.establish(list(fresh.values()), durable=durable)
         except PathloomError:
             self._rollout.retire(ledger.close(lsp.id for lsp in fresh.values()))
-            if trunk.id in ledger.trunks:
+            if known:
                 await best_effort(*self._put(_without_new_routes(trunk, wanted, lsps)))
             raise
         lsps |= {route: lsp.id for route, lsp in fresh.items()}
@@ -60,8 +68,12 @@ class TrunkRollout:
         stored, installed = self._put(replace(trunk, lanes=lanes, spread=_spread(wanted, lsps)))
         try:
             await all_of([installed, *[stored] * durable])
-        finally:
-            self._retire(lane.lsp for lane in trunk.lanes if lane not in lanes)
+        except PathloomError:
+            if known:  # the ingress may still use the old LSPs, and the next try must send the change again
+                all_of(self._put(trunk))
+                self._retire(lsp.id for lsp in fresh.values())
+            raise
+        self._retire(lane.lsp for lane in trunk.lanes if lane not in lanes)
 
     async def remove(self, trunk: TrunkRecord) -> None:
         """The trunk is gone even if this raises: the directory and the ingress catch up when they can."""

@@ -36,7 +36,8 @@ class Trunks:
         self._steered: dict[str, TrunkRecord] = {}  # those whose scheme is running, as they were added
         self._behind: dict[str, float] = {}  # the routers lack these trunks' last decisions: when to try
         self._saved: dict[str, Spread] = {}
-        self._faults: dict[str, str] = {}
+        self._faults: dict[str, str] = {}  # why a trunk's routers were not changed
+        self._stalled: dict[str, str] = {}  # why its scheme could not be resumed
         self._wake = asyncio.Event()
         for trunk in ledger.trunks.values():
             self._numbers.claim(trunk.number)
@@ -44,7 +45,7 @@ class Trunks:
 
     def fault(self, name: str) -> str | None:
         error = self._balancer.errors.get(name)
-        return str(error) if error else self._faults.get(name)
+        return str(error) if error else self._faults.get(name) or self._stalled.get(name)
 
     def reassess(self) -> None:
         """Take the ledger's news of the map and of its links."""
@@ -54,9 +55,12 @@ class Trunks:
             self._survey.topology,
         ):
             # Routes are indexes into the map, so the schemes begin again from what is in use.
+            trunks = self._steered | ledger.trunks  # the first has those that are being added
             self._balancer, self._steered = Balancer(survey.topology), {}
-            for trunk in ledger.trunks.values():
+            for name, trunk in trunks.items():
                 self._resume(trunk)
+                if self._locks[name].locked():  # a change is under way, of which the new balancer is unaware
+                    self._behind[name] = 0.0
         self._survey = survey
         down = ledger.links(hop for hop in {*ledger.health.broken, *survey.drained} if hop in ledger.link_of)
         self._balancer.set_links(down, ledger.network._closed)
@@ -66,13 +70,13 @@ class Trunks:
     async def add(self, trunk: TrunkRecord) -> TrunkRecord:
         async with self._locks[trunk.id]:
             if known := self._ledger.trunks.get(trunk.id):
-                if replace(known, number=0, lanes=()) != trunk:
+                if replace(known, number=0, lanes=(), prefixes=trunk.prefixes) != trunk:
                     raise InputError(f"trunk {trunk.id!r} exists with other settings; remove it first")
                 return known
             for other in (*self._ledger.trunks.values(), *self._steered.values()):
                 if (other.ingress, other.egress) == (trunk.ingress, trunk.egress):
                     raise InputError(f"trunk {other.id!r} already carries the traffic between these edges")
-            self._steer(trunk)
+            self._steer(trunk, trunk.scheme)
             trunk = replace(trunk, number=self._numbers.offer())
             self._numbers.claim(trunk.number)
             try:
@@ -96,16 +100,17 @@ class Trunks:
         save_at = time.monotonic() + _SAVE_SECONDS
         while True:
             self._wake.clear()
-            due = min([self._balancer.due, *self._behind.values()]) - time.monotonic()
-            if due > 0:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(min(due, 3600)):
-                        await self._wake.wait()
-                continue
-            await self.step()
             if time.monotonic() > save_at:
                 save_at = time.monotonic() + _SAVE_SECONDS
                 self._save()
+            behind = (due for name, due in self._behind.items() if not self._locks[name].locked())
+            due = min([self._balancer.due, *behind]) - time.monotonic()
+            if due > 0:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(min(due, _SAVE_SECONDS)):
+                        await self._wake.wait()
+                continue
+            await self.step()
             await asyncio.sleep(TICK_SECONDS)
 
     async def step(self) -> None:
@@ -161,28 +166,29 @@ class Trunks:
     async def _forget(self, trunk: TrunkRecord) -> None:
         if self._steered.pop(trunk.id, None):
             self._balancer.remove(trunk.id)
-        for table in (self._behind, self._faults, self._saved):
+        for table in (self._behind, self._faults, self._stalled, self._saved):
             table.pop(trunk.id, None)
         self._numbers.free(trunk.number)
         if held := self._ledger.trunks.get(trunk.id):
             await self._rollout.remove(held)
 
     def _resume(self, trunk: TrunkRecord) -> None:
+        self._stalled.pop(trunk.id, None)
         try:
-            self._steer(trunk)
+            self._steer(trunk, trunk.scheme)
         except InputError as error:
             log.warning("trunk %r keeps its last split: %s", trunk.id, error)
-            self._faults[trunk.id] = str(error)
+            self._stalled[trunk.id] = str(error)
+            with suppress(InputError):
+                self._steer(trunk, None)
 
-    def _steer(self, trunk: TrunkRecord) -> None:
+    def _steer(self, trunk: TrunkRecord, scheme: str | None) -> None:
         ledger = self._ledger
         if gone := {trunk.ingress, trunk.egress} - ledger.names.keys():
             raise InputError(f"the router {min(gone)} has left the network")
         paths = tuple(tuple(ledger.links(hops)) for hops in trunk.paths if ledger.link_of.keys() >= set(hops))
         ends = ledger.names[trunk.ingress], ledger.names[trunk.egress]
-        self._balancer.add(
-            Trunk(trunk.id, *ends, trunk.demand, paths), trunk.scheme, self._rollout.in_use(trunk)
-        )
+        self._balancer.add(Trunk(trunk.id, *ends, trunk.demand, paths), scheme, self._rollout.in_use(trunk))
         self._steered[trunk.id] = trunk
 
     def _save(self) -> None:

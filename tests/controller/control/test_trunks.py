@@ -1,6 +1,10 @@
+import asyncio
+import os
+from dataclasses import replace
+
 import pytest
 
-from pathloom import InputError, PathloomError
+from pathloom import InputError, PathloomError, Topology
 from pathloom.control import trunk_messages
 from pathloom.control.audit import audit
 from pathloom_proto.v1 import controller_pb2 as api
@@ -86,6 +90,7 @@ async def test_a_refused_lsp_is_tried_again_and_meanwhile_nothing_goes_into_the_
 
 async def test_a_crash_between_any_two_writes_leaves_a_trunk_whole_or_absent(seventy):
     async with world() as net:
+        await net.settle()
         start = len(net.directory.history)
         trunk = await net.add_trunk("r5", "r4", seventy)
         labels = [lsp.labels for lsp in net.ledger.lsps.values()]
@@ -136,3 +141,80 @@ async def test_a_remote_client_cannot_make_the_controller_run_a_file(seventy):
         request = api.AddTrunkRequest(source="r5", target="r4", scheme=seventy)
         with pytest.raises(InputError, match="only at the controller's Unix socket"):
             trunk_messages.wanted_trunk(net.controller, request, local=False)
+
+
+def change_the_map(net):
+    first, *rest = net.topology.links
+    net.topology = Topology(net.topology.nodes, [replace(first, capacity_bps=first.capacity_bps + 1), *rest])
+    net.controller.see(net.topology)
+
+
+async def test_a_trunk_that_is_added_while_the_map_changes_is_steered():
+    async with world() as net:
+        net.routers["r3"].running.clear()
+        adding = asyncio.create_task(net.add_trunk("r5", "r4", "single"))
+        await until(lambda: net.ledger.lsps)
+        change_the_map(net)
+        net.routers["r3"].running.set()
+        await adding
+        net.set_link("r3-r4", up=False)
+        await until(lambda: net.shares("r5-r4") == {LONG: 100})
+
+
+async def test_bins_leave_a_broken_link_before_the_new_lsp_is_there_and_the_map_may_change_meanwhile():
+    async with world() as net:
+        await net.add_trunk("r5", "r4", "single")
+        net.routers["r1"].running.clear()
+        net.set_link("r3-r4", up=False)
+        await until(lambda: not net.shares("r5-r4"))
+        net.set_link("r3-r4", up=True)
+        await until(lambda: not net.ledger.health.broken)
+        change_the_map(net)
+        net.routers["r1"].running.set()
+        await until(lambda: net.shares("r5-r4") == {SHORT: 100})
+        assert await audit(net.controller) == []
+
+
+async def test_refused_bins_keep_their_lsps_and_are_sent_again():
+    async with world() as net:
+        await net.add_trunk("r5", "r4", "single")
+        net.routers["r5"].refuse = lambda entry: entry.HasField("trunk")
+        await net.controller.maintenance.set_link("r3", "r4", True, None)
+        await until(lambda: net.controller.trunks.fault("r5-r4"))
+        await net.controller.tasks.drain()
+        assert net.shares("r5-r4") == {SHORT: 100}
+        net.routers["r5"].refuse = lambda entry: False
+        await until(lambda: net.shares("r5-r4") == {LONG: 100})
+
+
+async def test_a_trunk_whose_scheme_is_gone_still_leaves_a_broken_link(seventy):
+    async with world() as net:
+        await net.add_trunk("r5", "r4", seventy)
+        os.remove(seventy)
+        change_the_map(net)
+        net.set_link("r3-r4", up=False)
+        await until(lambda: net.shares("r5-r4") == {LONG: 100})
+        assert "No such file" in net.controller.trunks.fault("r5-r4")
+
+
+async def test_a_dead_agent_takes_no_trunk_down():
+    async with world() as net:
+        await net.add_trunk("r5", "r4", "single")
+        await net.routers["r4"].disconnect()
+        net.set_link("r1-r2", up=False)
+        await until(lambda: net.ledger.health.broken)
+        await net.controller.trunks.step()
+        await net.controller.tasks.drain()
+        assert net.shares("r5-r4") == {SHORT: 100}
+
+
+@pytest.mark.parametrize(
+    ("line", "message"), [("gap = 1e7", "a gap over"), ("gap = 0; self.bins /= 2", "bins must be from 1")]
+)
+async def test_values_that_no_router_could_take_are_the_schemes_fault(tmp_path, line, message):
+    start = f"  def start(self, view): {line}; return Split({{Route(view.paths(1)[0]): 1}}, gap=gap)"
+    (tmp_path / "odd.py").write_text(f"from pathloom import *\nclass Odd(Scheme):\n{start}")
+    async with world() as net:
+        with pytest.raises(PathloomError, match=message):
+            await net.add_trunk("r5", "r4", f"{tmp_path}/odd.py:Odd")
+        assert (net.ledger.trunks, await audit(net.controller)) == ({}, [])
