@@ -70,6 +70,8 @@ class Queues:
             commands.append(f"qdisc replace {device} root handle {_MAJOR:x}: {options}")
         for minor, each in classes.items():
             name, burst = f"{_MAJOR:x}:{minor:x}", _bytes(each.ceiling, seconds=0.02, packets=2)
+            if minor == _LINK:  # the lower classes must queue as on a wire: schemes steer by that delay
+                burst = 1 + _bytes(each.ceiling, seconds=0.001, packets=0)
             commands.append(
                 f"class replace {device} parent {_MAJOR:x}:{each.parent:x} classid {name} htb "
                 f"rate {each.rate}bps burst {burst if each.rate > 1 else 1} ceil {each.ceiling}bps "

@@ -1,5 +1,7 @@
 """`pathloom balance`: run a scenario under balancing schemes, and report on them side by side."""
 
+from contextlib import nullcontext
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated
 
@@ -56,15 +58,16 @@ def balance(
     scenario = reader.load(source).stretched(stretch)
     specs = _specs(scenario, schemes)
     engine = "live" if live else "fluid" if fluid else "packets"
-    run = import_module(f"pathloom_manager.balance.{engine}").run
+    module = import_module(f"pathloom_manager.balance.{engine}")
     folder = make_folder(out, scenario.name)
     summaries, failures = [], []
-    for scheme, spec in specs.items():
-        progress(f"running {scheme} on {scenario.name} ({scenario.duration:g} s)")
-        try:
-            summaries.append(Summary(scheme, scenario, run(scenario, spec, seed)))
-        except PathloomError as error:  # the other schemes' results are still worth having
-            failures.append(error)
+    with module.shared_lab(scenario) if live else nullcontext(partial(module.run, scenario)) as run:
+        for scheme, spec in specs.items():
+            progress(f"running {scheme} on {scenario.name} ({scenario.duration:g} s)")
+            try:
+                summaries.append(Summary(scheme, scenario, run(spec, seed)))
+            except PathloomError as error:  # the other schemes' results are still worth having
+                failures.append(error)
     if not summaries:
         raise failures[0]
     errors = [str(error) for error in failures]
