@@ -12,6 +12,7 @@ from pathloom_agent.dialler import Session, dial
 from pathloom_agent.errors import DeviceError
 from pathloom_agent.failover.layer import Failover
 from pathloom_agent.state import Number
+from pathloom_agent.waves.port import WavePort
 from pathloom_proto.v1.policy_pb2 import (
     AgentMessage,
     ControllerMessage,
@@ -30,8 +31,8 @@ _ENTRIES_PER_MESSAGE = 2000  # about 100 kB
 class Pep:
     """Each controller's thread calls `receive`. One thread does the work, in the order of arrival."""
 
-    def __init__(self, router: Failover, epoch: Number) -> None:
-        self._router, self._epoch = router, epoch
+    def __init__(self, router: Failover, epoch: Number, waves: WavePort) -> None:
+        self._router, self._epoch, self._waves = router, epoch, waves
         self._lock = threading.Lock()
         self._leader: Session | None = None
         self._work: queue.SimpleQueue[Callable[[], None] | Exception] = queue.SimpleQueue()
@@ -95,6 +96,13 @@ class Pep:
         # A Decision that has begun is finished, and the next leader's first Snapshot shows all of it.
         if session.ended:
             return
+        if message.HasField("wave_request"):
+            said = self._waves.answer(
+                message.wave_request, lambda number: session.send(AgentMessage(waves_ended=number))
+            )
+            said.sequence = message.sequence
+            session.send(AgentMessage(wave_answer=said))
+            return
         try:
             for answer in _answers(message, self._router):
                 session.send(answer)
@@ -104,12 +112,14 @@ class Pep:
 
 def serve(config: Config, router: Failover, probe: Callable[[], None]) -> None:
     """Dial all the controllers at once, for ever."""
-    pep = Pep(router, Number(config.state_dir / "epoch"))
+    waves = WavePort(router.broken_links)
+    pep = Pep(router, Number(config.state_dir / "epoch"), waves)
     hello = Hello(router_id=config.router_id, driver=router.driver)
     log.info("router %s uses the %s driver", config.router_id, router.driver)
     gc.freeze()  # a collection stops every thread, so keep the imported modules out of it
     pep.start(router.watch)
     pep.start(probe)
+    pep.start(waves.listen)
     for address in config.controllers:
         pep.start(functools.partial(dial, address, config.tls, hello, pep))
     while True:

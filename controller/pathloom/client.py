@@ -14,7 +14,7 @@ from pathloom.model.names import check_name
 from pathloom.model.request import Constraints
 from pathloom.model.specs import portable
 from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_seconds
-from pathloom.results import Audit, Flow, LinkState, Loads, Lsp, Moves, Status, Trunk
+from pathloom.results import Audit, Flow, LinkState, Loads, Lsp, Moves, Status, Tree, Trunk
 from pathloom.transport import GoneOnRepeat, Transport
 from pathloom_proto.v1 import controller_pb2 as api
 
@@ -78,14 +78,11 @@ class Client:
             raise InputError(f"a priority must be from 0 to 7, not {priority}")
         if burst is not None and not 0 < burst < 2**63:
             raise InputError(f"a burst must be a positive number of bytes, not {burst}")
-        for number in (source_port, port):
-            if number is not None and not 0 < number < 65536:
-                raise InputError(f"a port must be from 1 to 65535, not {number}")
         for names in asdict(constraints).values() if constraints else ():
             for name in names:
                 check_name(name, "a name in a constraint", limit=4096)
         request = api.AddFlowRequest(
-            id=_new_id() if id is None else _text(id, "a flow's id"),
+            id=_new_id("f") if id is None else _text(id, "a flow's id"),
             source=_text(source, "the source"),
             target=_text(target, "the target"),
             bandwidth_bps=parse_rate(bandwidth),
@@ -93,8 +90,8 @@ class Client:
             max_jitter_ms=None if max_jitter is None else parse_ms(max_jitter),
             max_loss=None if max_loss is None else parse_loss(max_loss),
             protocol=_text(protocol, "the protocol") if protocol else "",
-            source_port=source_port or 0,
-            port=port or 0,
+            source_port=_port(source_port),
+            port=_port(port),
             constraints=api.Constraints(**asdict(constraints)) if constraints else None,
             priority=priority,
             protect=protect,
@@ -189,6 +186,47 @@ class Client:
         pages = self._transport.call("ListTrunks", api.ListRequest())
         return [Trunk(**_fields(trunk)) for page in pages for trunk in page.trunks]
 
+    def add_tree(
+        self,
+        root: str,
+        sources: Sequence[str],
+        bandwidth: int | str,
+        *,
+        max_delay: float | str | None = None,
+        protocol: str | None = None,
+        port: int | None = None,
+        id: str | None = None,
+    ) -> Tree:
+        """Ask for a tree on which each source may send `bandwidth` to the root."""
+        request = api.AddTreeRequest(
+            id=_new_id("t") if id is None else _text(id, "a tree's id"),
+            root=_text(root, "the root"),
+            sources=[
+                _text(each, "a source") for each in ([sources] if isinstance(sources, str) else sources)
+            ],
+            bandwidth_bps=parse_rate(bandwidth),
+            max_delay_ms=None if max_delay is None else parse_ms(max_delay),
+            protocol=_text(protocol, "the protocol") if protocol else "",
+            port=_port(port),
+        )
+        return self._change_tree("AddTree", request, repeat=True)
+
+    def join_tree(self, id: str, source: str) -> Tree:
+        """If the answer is not `admitted`, the tree is as it was."""
+        request = api.TreeMember(id=_text(id, "a tree's id"), source=_text(source, "the source"))
+        return self._change_tree("JoinTree", request, repeat=True)
+
+    def leave_tree(self, id: str, source: str) -> Tree:
+        request = api.TreeMember(id=_text(id, "a tree's id"), source=_text(source, "the source"))
+        return self._change_tree("LeaveTree", request, repeat=False)
+
+    def remove_tree(self, id: str) -> Tree:
+        return self._change_tree("RemoveTree", api.TreeId(id=_text(id, "a tree's id")), repeat=False)
+
+    def trees(self) -> list[Tree]:
+        pages = self._transport.call("ListTrees", api.ListRequest())
+        return [Tree(**_fields(tree)) for page in pages for tree in page.trees]
+
     def status(self) -> Status:
         return Status(**_fields(self._transport.call("GetStatus", api.StatusRequest())))
 
@@ -196,6 +234,12 @@ class Client:
         """Compare the directory, the ledger and each router's kernel."""
         problems = self._transport.call("Audit", api.AuditRequest()).problems
         return Audit(consistent=not problems, problems=tuple(problems))
+
+    def _change_tree(
+        self, method: str, request: api.AddTreeRequest | api.TreeMember | api.TreeId, *, repeat: bool
+    ) -> Tree:
+        change = f"the change to tree {request.id!r}"
+        return Tree(**_fields(self._transport.call(method, request, change=change, repeat=repeat)))
 
     def _change_flow(
         self, method: str, request: api.AddFlowRequest | api.ModifyFlowRequest | api.FlowId
@@ -205,9 +249,15 @@ class Client:
         return Flow(**_fields(answer))
 
 
-def _new_id() -> str:
-    """The client names the flow, so that a request sent twice is admitted once."""
-    return "f-" + "".join(secrets.choice("23456789abcdefghjkmnpqrstuvwxyz") for _ in range(9))
+def _port(number: int | None) -> int:
+    if number is not None and not 0 < number < 65536:
+        raise InputError(f"a port must be from 1 to 65535, not {number}")
+    return number or 0
+
+
+def _new_id(letter: str) -> str:
+    """The client names a flow or a tree, so that a request sent twice is admitted once."""
+    return f"{letter}-" + "".join(secrets.choice("23456789abcdefghjkmnpqrstuvwxyz") for _ in range(9))
 
 
 def _text(value: str, kind: str, **limit: int) -> str:

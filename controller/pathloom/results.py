@@ -63,6 +63,42 @@ class Lsp:
     backup_links: tuple[str, ...] = ()
     backup_labels: tuple[int, ...] = ()
     trunk: str | None = None
+    tree: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeSource:
+    name: str
+    prefix: str
+    state: str
+    lsp: int | None
+    path: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeLink:
+    id: str
+    source: str
+    target: str
+    label: int
+    bandwidth_bps: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tree:
+    """A tree, or with `admitted` false a rejection. `bandwidth_bps` is that of each source."""
+
+    id: str
+    admitted: bool
+    reason: str | None
+    state: str
+    root: str
+    bandwidth_bps: int
+    max_delay_ms: float | None
+    protocol: str | None
+    port: int | None
+    sources: tuple[TreeSource, ...]
+    links: tuple[TreeLink, ...]
 
 
 @dataclass(frozen=True, kw_only=True)

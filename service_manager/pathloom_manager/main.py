@@ -26,6 +26,7 @@ COMMANDS = {
     "lsp": "Show the label-switched paths.",
     "link": "Show, drain and oversubscribe links.",
     "trunk": "Spread best-effort traffic over several LSPs.",
+    "tree": "Plan, build and change multipoint-to-point trees.",
     "audit": "Compare the directory, the ledger and each router's kernel.",
     "run": "Replay a workload with real traffic, and report on it.",
     "simulate": "Admit a workload or a trace on a topology, with no routers.",

@@ -24,8 +24,8 @@ def topology_json(topology: Topology) -> dict[str, Any]:
 
 def lsp_row(lsp: Lsp) -> tuple[str, ...]:
     labels = " ".join(map(str, lsp.labels))
-    use = (f"trunk {lsp.trunk}", "-") if lsp.trunk else (str(lsp.flows), format_rate(lsp.bandwidth_bps))
-    return str(lsp.id), path_text(lsp.path), labels, *use
+    use = f"trunk {lsp.trunk}" if lsp.trunk else f"tree {lsp.tree}" if lsp.tree else str(lsp.flows)
+    return str(lsp.id), path_text(lsp.path), labels, use, "-" if lsp.trunk else format_rate(lsp.bandwidth_bps)
 
 
 def print_moves(moves: Moves) -> None:

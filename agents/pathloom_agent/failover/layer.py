@@ -18,6 +18,7 @@ from pathloom_agent.failover import notices
 from pathloom_agent.failover.carrier import Carrier
 from pathloom_agent.failover.guards import Guards
 from pathloom_agent.failover.ingress import Device, Ingress
+from pathloom_agent.failover.liveness import UP, Hop
 from pathloom_agent.failover.neighbours import Neighbours
 from pathloom_agent.failover.probes import control_socket
 from pathloom_agent.failover.validation import validate
@@ -53,6 +54,10 @@ class Failover:
         with self._turn():
             self._listener = listener
             listener(self._neighbours.report())
+
+    def broken_links(self) -> list[Hop]:
+        with self._turn():
+            return [hop for hop, verdict in self._neighbours.verdicts.items() if verdict != UP]
 
     def apply(self, operations: Sequence[Operation]) -> dict[int, str]:
         failures: dict[int, str] = {}

@@ -18,6 +18,7 @@ READING = frozenset(
         "ListLsps",
         "ListLinks",
         "ListTrunks",
+        "ListTrees",
         "GetLoads",
         "GetStatus",
         "Audit",

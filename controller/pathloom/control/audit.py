@@ -43,7 +43,10 @@ async def _look(controller: Controller) -> list[str]:
     lsps = chain.from_iterable(map(policies.of_lsp, ledger.lsps.values()))
     filters = (policies.of_flow(flow) for flow in ledger.flows.values() if flow.lsp)
     trunks = chain.from_iterable(map(policies.of_trunk, ledger.trunks.values()))
-    for router, entry in chain(policies.of_map(ledger.survey), lsps, filters, trunks):
+    trees = chain.from_iterable(
+        (*policies.of_branches(t), *policies.of_members(t)) for t in ledger.trees.values()
+    )
+    for router, entry in chain(policies.of_map(ledger.survey), lsps, filters, trunks, trees):
         expected[router][key(entry)] = entry.SerializeToString()
     problems = [f"the map may be stale: {controller.watch.blind}"] if controller.watch.blind else []
     problems += _bookings(ledger)
@@ -64,6 +67,9 @@ def _bookings(ledger: Ledger) -> Iterator[str]:
     needed = load(flow for flow in ledger.flows.values() if flow.id not in ledger.busy)
     for plan in set(ledger.busy.values()):
         needed += load(plan.before.values()) | load(plan.after.values())
+    for tree in ledger.trees.values():
+        for hop, rate in tree.load().items():
+            needed.update(dict.fromkeys(network._sharing[ledger.link_of[hop]], rate))
     for index, link in enumerate(network.links):
         reserved = int(network.reserved[index])
         if reserved != needed[index]:

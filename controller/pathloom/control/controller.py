@@ -18,10 +18,13 @@ from pathloom.control.placement import Placement
 from pathloom.control.restore import all_records, map_records, restore
 from pathloom.control.rollout import Rollout
 from pathloom.control.survey import Survey
+from pathloom.control.tree_rollout import TreeRollout
+from pathloom.control.trees import Trees
 from pathloom.control.trunk_rollout import TrunkRollout
 from pathloom.control.trunks import Trunks
 from pathloom.control.waiting import Tasks, all_of, best_effort
 from pathloom.control.watch import Discover, Watch
+from pathloom.control.wave_runner import WaveRunner
 from pathloom.directory import entries
 from pathloom.directory.entries import Record
 from pathloom.directory.store import Store
@@ -50,16 +53,22 @@ class Controller:
         self.rollout = Rollout(ledger, store, self.pdp, self.tasks, settled=lambda: self.healer.poke())
         self.healer: Healer = Healer(ledger, self.rollout, placement, self.tasks)
         self.admission = Admission(ledger, self.rollout, placement)
-        self.maintenance = Maintenance(ledger, self.rollout, placement, self._store_map, self._adopt)
         self.measurement = Measurement(ledger, self.pdp)
         trunk_rollout = TrunkRollout(ledger, self.rollout, store, self.pdp)
         self.trunks = Trunks(ledger, trunk_rollout, self.measurement, self.tasks)
+        self._waves = WaveRunner(ledger, self.pdp)
+        tree_rollout = TreeRollout(ledger, store, self.pdp, self.tasks)
+        self.trees = Trees(ledger, tree_rollout, self._waves, self.tasks, freed=self.healer.poke)
+        self.maintenance = Maintenance(
+            ledger, self.rollout, placement, self.trees, self._store_map, self._adopt
+        )
         self.watch = Watch(config.discovery, self.pdp.connected.keys(), self.see)
         self._weights = {(rule.source, rule.target, rule.interface): rule for rule in config.link}
         self._warned: set[tuple[str, str, str | None]] = set()
         self._missing_since: dict[Hop, float] = {}
         self._unheard = {each.ingress for each in ledger.flows.values()}  # since the start
         self._unheard |= {each.ingress for each in ledger.trunks.values()}
+        self._unheard |= {each.router for tree in ledger.trees.values() for each in tree.members}
         self._swept = False
         self._gathered = asyncio.Event()
         asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._gathered.set)
@@ -85,6 +94,7 @@ class Controller:
                 duties.create_task(self.healer.run())
                 duties.create_task(self.admission.expiry.run())
                 duties.create_task(self.trunks.run())
+                duties.create_task(self.trees.run())
         finally:
             self._gathered.set()
             self.pdp.close()
@@ -94,6 +104,9 @@ class Controller:
         if news.HasField("outranked"):
             if news.outranked.epoch > self.epoch:
                 self.deposed.set()
+            return
+        if news.HasField("waves_ended"):
+            self._waves.hear_end(news.waves_ended)
             return
         view: dict[tuple[str, str], str | None] = {
             (hop.interface, hop.address): None for hop in news.links.up
@@ -113,6 +126,7 @@ class Controller:
         forget = {hop for hop, since in self._missing_since.items() if now - since > _FORGET_SECONDS}
         if forget:
             forget.difference_update(hop for lsp in self.ledger.lsps.values() for hop in lsp.all_hops)
+            forget.difference_update(*self.ledger.tree_loads.values())
         self._adopt(old.updated(found, forget))
         if self.ledger.survey != old:
             self.watch.stir()
@@ -184,6 +198,7 @@ class Controller:
         self.rollout.interrupt(ledger.health.broken.keys() - was.keys())
         self.healer.poke(urgent=True)
         self.trunks.reassess()
+        self.trees.reassess()
         self._unheard -= self.pdp.connected.keys()
         if not self._unheard and not self._swept:
             self._swept = True

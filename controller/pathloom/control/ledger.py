@@ -17,7 +17,7 @@ from pathloom.control.health import Health
 from pathloom.control.survey import Survey
 from pathloom.model.filters import Filters
 from pathloom.model.numbers import Numbers
-from pathloom.model.records import FlowRecord, Hop, LspRecord, TrunkRecord
+from pathloom.model.records import FlowRecord, Hop, LspRecord, TreeRecord, TrunkRecord
 from pathloom.model.request import Request
 from pathloom.routing.network import Network
 
@@ -56,6 +56,8 @@ class Ledger:
         self.flows: dict[str, FlowRecord] = {}
         self.lsps: dict[int, LspRecord] = {}
         self.trunks: dict[str, TrunkRecord] = {}
+        self.trees: dict[str, TreeRecord] = {}
+        self.tree_loads: dict[str, Counter[Hop]] = {}  # in bit/s; during a change, of both forms
         self.members: defaultdict[int, set[str]] = defaultdict(set)  # the flows on each LSP
         self.parked: dict[str, Wait] = {}  # the flows with no LSP, and why
         self.exposed: set[str] = set()  # the flows that asked for a backup, on an LSP without one
@@ -65,8 +67,8 @@ class Ledger:
         self._holds: Counter[int] = Counter()  # flows on each LSP, planned ones too
         self._by_hops: dict[tuple[tuple[Hop, ...], tuple[Hop, ...]], LspRecord] = {}
         self._crossing: defaultdict[Hop, set[int]] = defaultdict(set)
-        self._lsp_ids = Numbers("LSP ids", range(1, 2**20))
-        self._filter_ids = Numbers("filter ids", range(1, 2**31))
+        self.lsp_ids = Numbers("LSP ids", range(1, 2**20))
+        self.filter_ids = Numbers("filter ids", range(1, 2**31))
         self._labels: dict[str, Numbers] = {}
         for lsp in sorted(lsps, key=lambda lsp: lsp.id):
             self._open_lsp(lsp)
@@ -83,6 +85,8 @@ class Ledger:
         load = self.load(flow for flow in self.flows.values() if flow.id not in self.busy)
         for plan in set(self.busy.values()):
             load += self.load(plan.before.values()) | self.load(plan.after.values())
+        for held in self.tree_loads.values():
+            load += self._pooled(held)
         self._rebook(Counter(), load)
         self.reassess()
 
@@ -135,6 +139,21 @@ class Ledger:
                 load[self.network._sharing[link][0]] += flow.bandwidth
         return load
 
+    def hold(self, tree: str, load: Counter[Hop]) -> None:
+        """Book this for a tree, in place of what it had."""
+        self._rebook(self._pooled(self.tree_loads.pop(tree, Counter())), self._pooled(load))
+        if load:
+            self.tree_loads[tree] = load
+
+    def residual_for(self, tree: str) -> list[int]:
+        """What each link has left, if this tree's own booking counts as free."""
+        network, own = self.network, self._pooled(self.tree_loads.get(tree, Counter()))
+        free = enumerate((network.capacity - network.reserved).tolist())
+        return [
+            0 if link in network._closed else max(rate + own[network._sharing[link][0]], 0)
+            for link, rate in free
+        ]
+
     @contextmanager
     def draft(self) -> Iterator[Plan]:
         """Draw up a plan with the next four methods. If the block raises, it is as if it had not run."""
@@ -154,13 +173,13 @@ class Ledger:
 
     def place(self, plan: Plan, flow: FlowRecord, path: Sequence[int], backup: Sequence[int] = ()) -> None:
         """Book a new or lifted flow on checked paths, sharing the LSP that is already there."""
-        number = flow.filter or self._filter_ids.offer()
+        number = flow.filter or self.filter_ids.offer()
         hops, backup_hops = (tuple(self.survey.hops[link] for link in links) for links in (path, backup))
         if (hops, backup_hops) not in self._by_hops:
             labels = self._offer_labels(hops + backup_hops)
             self._open_lsp(
                 LspRecord(
-                    self._lsp_ids.offer(),
+                    self.lsp_ids.offer(),
                     hops,
                     labels[: len(hops)],
                     self.network.routers(path),
@@ -206,7 +225,7 @@ class Ledger:
         """Take labels for an LSP of a trunk's own. It books no bandwidth."""
         hops, routers = tuple(self.survey.hops[link] for link in path), self.network.routers(path)
         self._open_lsp(
-            lsp := LspRecord(self._lsp_ids.offer(), hops, self._offer_labels(hops), routers, trunk=trunk)
+            lsp := LspRecord(self.lsp_ids.offer(), hops, self._offer_labels(hops), routers, trunk=trunk)
         )
         return lsp
 
@@ -218,7 +237,7 @@ class Ledger:
             self.members.pop(lsp.id, None)
             if self._by_hops.get((lsp.hops, lsp.backup_hops)) is lsp:
                 del self._by_hops[lsp.hops, lsp.backup_hops]
-            self._lsp_ids.free(lsp.id)
+            self.lsp_ids.free(lsp.id)
             for hop, label in zip(lsp.all_hops, lsp.labels + lsp.backup_labels, strict=True):
                 self._labels[hop.neighbour].free(label)
                 self._crossing[hop].discard(lsp.id)
@@ -240,8 +259,14 @@ class Ledger:
             self._holds[flow.lsp] -= 1
             if flow.id not in kept:
                 self.filters.remove(flow)
-                self._filter_ids.free(flow.filter)
+                self.filter_ids.free(flow.filter)
         return self.close(flow.lsp for flow in dropped.values())
+
+    def _pooled(self, load: Counter[Hop]) -> Counter[int]:
+        pooled: Counter[int] = Counter()
+        for hop, rate in load.items():
+            pooled[self.network._sharing[self.link_of[hop]][0]] += rate
+        return pooled
 
     def _rebook(self, old: Counter[int], new: Counter[int]) -> None:
         for link in old.keys() | new.keys():
@@ -261,21 +286,21 @@ class Ledger:
         self._holds[flow.lsp] += 1
         if first:
             self.filters.add(flow)
-            self._filter_ids.claim(flow.filter)
+            self.filter_ids.claim(flow.filter)
 
     def _open_lsp(self, lsp: LspRecord) -> None:
         self.lsps[lsp.id] = lsp
         if not lsp.trunk:
             self._by_hops[lsp.hops, lsp.backup_hops] = lsp
-        self._lsp_ids.claim(lsp.id)
+        self.lsp_ids.claim(lsp.id)
         for hop, label in zip(lsp.all_hops, lsp.labels + lsp.backup_labels, strict=True):
-            self._label_space(hop.neighbour).claim(label)
+            self.label_space(hop.neighbour).claim(label)
             self._crossing[hop].add(lsp.id)
 
     def _offer_labels(self, hops: Iterable[Hop]) -> tuple[int, ...]:
-        return tuple(self._label_space(hop.neighbour).offer() for hop in hops)
+        return tuple(self.label_space(hop.neighbour).offer() for hop in hops)
 
-    def _label_space(self, router: str) -> Numbers:
+    def label_space(self, router: str) -> Numbers:
         if router not in self._labels:
             # Each router starts elsewhere, so that a capture shows which one a label is for.
             start = int(IPv4Address(router)) % 256 * 1000

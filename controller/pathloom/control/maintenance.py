@@ -9,6 +9,7 @@ from pathloom.control.ledger import Ledger
 from pathloom.control.placement import Placement, by_importance
 from pathloom.control.rollout import Rollout
 from pathloom.control.survey import Survey
+from pathloom.control.trees import Trees
 from pathloom.errors import InputError, PathloomError
 from pathloom.model.names import normal, unknown
 from pathloom.model.records import FlowRecord, Hop
@@ -29,11 +30,12 @@ class Maintenance:
         ledger: Ledger,
         rollout: Rollout,
         placement: Placement,
+        trees: Trees,
         store: Callable[[Survey], Awaitable[None]],
         adopt: Callable[[Survey], None],
     ) -> None:
         self._ledger, self._rollout, self._placement, self._adopt = ledger, rollout, placement, adopt
-        self._store, self._one_at_a_time = store, asyncio.Lock()
+        self._trees, self._store, self._one_at_a_time = trees, store, asyncio.Lock()
 
     async def reoptimise(self, names: Sequence[str]) -> Moves:
         """One flow after another, so that each is routed on what the last one left."""
@@ -62,6 +64,7 @@ class Maintenance:
                 new = replace(new, subscriptions={**old.subscriptions, **dict.fromkeys(hops, factor)})
             moves = Moves([ledger.network.links[link].id for link in sorted(ledger.links(hops))])
             affected = [flow.id for flow in by_importance(ledger.crossing(hops))]
+            trees = self._trees.crossing(hops)
             try:
                 await self._store(new)
             except PathloomError as error:
@@ -71,6 +74,9 @@ class Maintenance:
         if drained:
             moves.stayed = await self._empty(hops)
             moves.moved = [name for name in affected if name in ledger.flows and name not in moves.stayed]
+            stuck = await self._trees.vacate(hops)
+            moves.stayed |= {f"tree {name}": why for name, why in stuck.items()}
+            moves.moved += [f"tree {name}" for name in trees if name not in stuck]
         return moves
 
     async def _empty(self, hops: frozenset[Hop]) -> dict[str, str]:

@@ -34,11 +34,7 @@ def wanted_flow(controller: Controller, message: api.AddFlowRequest) -> FlowReco
     egress, target = controller.endpoints.resolve(message.target)
     if ingress == egress:
         raise InputError(f"the source and the target are both at {controller.name(ingress)}")
-    if (port := max(message.source_port, message.port)) > 65535:
-        raise InputError(f"a port must be from 1 to 65535, not {port}")
-    protocol = message.protocol.lower() or ("udp" if port else "")
-    if protocol and protocol not in PROTOCOLS:
-        raise unknown("protocol", message.protocol, PROTOCOLS)
+    protocol = protocol_number(message.protocol, max(message.source_port, message.port))
     priority = message.priority if message.HasField("priority") else LOWEST_PRIORITY
     if priority > LOWEST_PRIORITY:
         raise InputError(f"a priority must be from 0 to {LOWEST_PRIORITY}, not {priority}")
@@ -64,7 +60,7 @@ def wanted_flow(controller: Controller, message: api.AddFlowRequest) -> FlowReco
         id=message.id,
         ingress=ingress,
         egress=egress,
-        match=Match(source, target, PROTOCOLS.get(protocol, 0), message.source_port, message.port),
+        match=Match(source, target, protocol, message.source_port, message.port),
         bandwidth=request.bandwidth,
         max_delay=request.max_delay,
         max_jitter=request.max_jitter,
@@ -77,6 +73,15 @@ def wanted_flow(controller: Controller, message: api.AddFlowRequest) -> FlowReco
         constraints=Constraints(**{field.name: names for field, names in message.constraints.ListFields()})
         or None,
     )
+
+
+def protocol_number(name: str, port: int) -> int:
+    """A port alone means UDP, and neither means all traffic."""
+    if port > 65535:
+        raise InputError(f"a port must be from 1 to 65535, not {port}")
+    if name and name.lower() not in PROTOCOLS:
+        raise unknown("protocol", name, PROTOCOLS)
+    return PROTOCOLS.get(name.lower() or ("udp" if port else ""), 0)
 
 
 def flow(ledger: Ledger, record: FlowRecord) -> api.Flow:

@@ -1,9 +1,9 @@
-"""The entries that routers need for the map, an LSP, a flow or a trunk."""
+"""The entries that routers need for the map, an LSP, a flow, a trunk or a tree."""
 
 from collections.abc import Iterator
 
 from pathloom.control.survey import Survey
-from pathloom.model.records import FlowRecord, Hop, LspRecord, TrunkRecord
+from pathloom.model.records import FlowRecord, Hop, LspRecord, TreeRecord, TrunkRecord
 from pathloom_proto.v1.policy_pb2 import (
     Entry,
     Filter,
@@ -79,6 +79,26 @@ def of_trunk(trunk: TrunkRecord) -> Iterator[Policy]:
             id=trunk.number, destinations=trunk.prefixes, bins=spread.bins, gap_ms=spread.gap_ms
         )
         yield trunk.ingress, Entry(trunk=entry)
+
+
+def of_branches(tree: TreeRecord) -> Iterator[Policy]:
+    """One entry for each router at which labelled packets arrive."""
+    onward = {branch.hop.router: branch for branch in tree.branches}
+    for router, label in {hop.neighbour: label for hop, label in tree.branches}.items():
+        if router == tree.root:
+            yield router, Entry(pop=Pop(in_label=label))
+        else:
+            hop, out_label = onward[router]
+            yield router, Entry(swap=Swap(in_label=label, out_label=out_label, next_hop=_next_hop(hop)))
+
+
+def of_members(tree: TreeRecord) -> Iterator[Policy]:
+    onward = {branch.hop.router: branch for branch in tree.branches}
+    for member in tree.members:
+        if member.up:
+            hop, label = onward[member.router]
+            yield member.router, Entry(push=Push(lsp=member.lsp, out_label=label, next_hop=_next_hop(hop)))
+            yield of_flow(tree.flow(member))
 
 
 def _onward(lsp: LspRecord, backup: bool) -> Iterator[Policy]:

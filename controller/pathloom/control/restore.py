@@ -8,7 +8,7 @@ from pathloom.control.ledger import Ledger
 from pathloom.control.survey import Survey
 from pathloom.directory import entries
 from pathloom.directory.entries import LinkRecord, Record
-from pathloom.model.records import FlowRecord, LspRecord, Spread, TrunkRecord
+from pathloom.model.records import FlowRecord, Hop, LspRecord, Spread, TreeRecord, TrunkRecord
 from pathloom.model.topology import Node
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,20 @@ def restore(stored: list[Record]) -> Ledger:
     used = {flow.lsp for flow in whole} | {lane.lsp for trunk in trunks.values() for lane in trunk.lanes}
     ledger = Ledger(survey, (lsp for lsp in lsps.values() if lsp.id in used), whole)
     ledger.trunks = trunks
+    ledger.trees = {tree.id: _whole_tree(tree, links) for tree in stored if isinstance(tree, TreeRecord)}
     return ledger
+
+
+def _whole_tree(tree: TreeRecord, links: dict[Hop, LinkRecord]) -> TreeRecord:
+    """One that has lost a link is found afresh."""
+    hops = {branch.hop for branch in tree.branches}
+    if (
+        hops <= links.keys()
+        and hops == tree.load().keys()
+        and all(tree.path(m) for m in tree.members if m.up)
+    ):
+        return tree
+    return replace(tree, members=tuple(member._replace(up=False) for member in tree.members), branches=())
 
 
 def _whole_trunk(trunk: TrunkRecord, lsps: dict[int, LspRecord]) -> TrunkRecord:
@@ -67,5 +80,10 @@ def map_records(survey: Survey) -> dict[str, Record]:
 
 
 def all_records(ledger: Ledger) -> dict[str, Record]:
-    records: list[Record] = [*ledger.lsps.values(), *ledger.trunks.values(), *ledger.flows.values()]
+    records: list[Record] = [
+        *ledger.lsps.values(),
+        *ledger.trunks.values(),
+        *ledger.trees.values(),
+        *ledger.flows.values(),
+    ]
     return map_records(ledger.survey) | {entries.name(record): record for record in records}

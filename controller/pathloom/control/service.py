@@ -6,13 +6,15 @@ from typing import Any, TypeVar
 
 import grpc
 
-from pathloom.control import messages, trunk_messages
+from pathloom.control import messages, tree_messages, trunk_messages
 from pathloom.control.admission import UnknownFlow
 from pathloom.control.audit import audit
 from pathloom.control.controller import Controller
 from pathloom.control.placement import Rejected
 from pathloom.errors import InputError, PathloomError
+from pathloom.model.records import Member
 from pathloom.model.units import parse_rate
+from pathloom.trees.search import NoTree
 from pathloom_proto.v1 import controller_pb2 as api
 from pathloom_proto.v1.controller_pb2_grpc import ControllerServicer
 
@@ -85,9 +87,12 @@ class Service(ControllerServicer):
 
     async def GetLsp(self, request: api.LspId, context: _Context) -> api.Lsp:
         ledger = (await self._leading(context)).ledger
-        if not ledger.in_use(request.id):
+        if ledger.in_use(request.id):
+            return messages.lsp(ledger, ledger.lsps[request.id])
+        if (found := next((lsp for lsp in tree_messages.lsps(ledger) if lsp.id == request.id), None)) is None:
             await context.abort(grpc.StatusCode.NOT_FOUND, f"there is no LSP {request.id}")
-        return messages.lsp(ledger, ledger.lsps[request.id])
+        assert found is not None
+        return found
 
     async def ListLsps(self, request: api.ListRequest, context: _Context) -> AsyncIterator[api.LspPage]:
         ledger = (await self._leading(context)).ledger
@@ -95,6 +100,8 @@ class Service(ControllerServicer):
             yield api.LspPage(
                 lsps=[messages.lsp(ledger, ledger.lsps[lsp]) for lsp in page if ledger.in_use(lsp)]
             )
+        for of_trees in _pages(list(tree_messages.lsps(ledger))):
+            yield api.LspPage(lsps=of_trees)
 
     async def ListLinks(self, request: api.ListRequest, context: _Context) -> AsyncIterator[api.LinkPage]:
         for page in _pages(messages.links((await self._leading(context)).ledger)):
@@ -124,6 +131,48 @@ class Service(ControllerServicer):
         trunks = [trunk_messages.trunk(controller, trunk) for trunk in controller.ledger.trunks.values()]
         for page in _pages(trunks):
             yield api.TrunkPage(trunks=page)
+
+    async def AddTree(self, request: api.AddTreeRequest, context: _Context) -> api.Tree:
+        async def add(controller: Controller) -> api.Tree:
+            wanted = tree_messages.wanted_tree(controller, request)
+            try:
+                return tree_messages.tree(controller, await controller.trees.add(wanted))
+            except NoTree as refusal:
+                return tree_messages.rejection(controller, wanted, str(refusal))
+
+        return await self._change(add, context)
+
+    async def JoinTree(self, request: api.TreeMember, context: _Context) -> api.Tree:
+        async def join(controller: Controller) -> api.Tree:
+            member = Member(*controller.endpoints.resolve(request.source))
+            try:
+                return tree_messages.tree(controller, await controller.trees.join(request.id, member))
+            except NoTree as refusal:
+                return tree_messages.rejection(controller, controller.ledger.trees[request.id], str(refusal))
+
+        return await self._change(join, context)
+
+    async def LeaveTree(self, request: api.TreeMember, context: _Context) -> api.Tree:
+        async def leave(controller: Controller) -> api.Tree:
+            router = controller.endpoints.edge(request.source).router_id or ""
+            return tree_messages.tree(controller, await controller.trees.leave(request.id, router))
+
+        return await self._change(leave, context)
+
+    async def RemoveTree(self, request: api.TreeId, context: _Context) -> api.Tree:
+        async def remove(controller: Controller) -> api.Tree:
+            record = controller.ledger.trees.get(request.id)
+            answer = tree_messages.tree(controller, record) if record else api.Tree(id=request.id)
+            await controller.trees.remove(request.id)
+            answer.state = "removed"
+            return answer
+
+        return await self._change(remove, context)
+
+    async def ListTrees(self, request: api.ListRequest, context: _Context) -> AsyncIterator[api.TreePage]:
+        controller = await self._leading(context)
+        for tree in [tree_messages.tree(controller, each) for each in controller.ledger.trees.values()]:
+            yield api.TreePage(trees=[tree])  # one can be large
 
     async def GetLoads(self, request: api.LoadsRequest, context: _Context) -> api.Loads:
         return await trunk_messages.loads(await self._leading(context))

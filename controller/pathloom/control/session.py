@@ -21,7 +21,7 @@ class Refusal(PathloomError):
         self.router = router
 
 
-_Work = Sequence[wire.Operation] | wire.SnapshotRequest | wire.MeasurementRequest
+_Work = Sequence[wire.Operation] | wire.SnapshotRequest | wire.MeasurementRequest | wire.WaveRequest
 
 
 @dataclass
@@ -59,6 +59,9 @@ class Session:
     def measure(self) -> asyncio.Future[wire.Measurements]:
         return self._enqueue(wire.MeasurementRequest())
 
+    def waves(self, request: wire.WaveRequest) -> asyncio.Future[wire.WaveAnswer]:
+        return self._enqueue(request)
+
     def end(self, why: str) -> None:
         if not self._ended.done():
             self._ended.set_result(why)
@@ -94,7 +97,7 @@ class Session:
 
     async def _listen(self) -> None:
         while (message := await self._read()) is not None:
-            if message.WhichOneof("kind") not in ("links", "outranked"):
+            if message.WhichOneof("kind") not in ("links", "outranked", "waves_ended"):
                 await self._inbox.put(message)
             elif not self._ended.done():
                 self._hear(message)
@@ -109,6 +112,9 @@ class Session:
             elif isinstance(self._jobs[0].work, wire.MeasurementRequest):
                 await self._send(wire.ControllerMessage(measurement_request=wire.MeasurementRequest()))
                 self._finish((await self._answer("measurements")).measurements)
+            elif isinstance(request := self._jobs[0].work, wire.WaveRequest):
+                await self._send(wire.ControllerMessage(wave_request=request))
+                self._finish((await self._answer("wave_answer")).wave_answer)
             else:
                 await self._decide()
             self._sequence += 1

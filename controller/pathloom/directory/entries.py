@@ -6,7 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TypeVar
 
-from pathloom.model.records import FlowRecord, Hop, Lane, LspRecord, Match, Spread, TrunkRecord
+from pathloom.model.records import (
+    Branch,
+    FlowRecord,
+    Hop,
+    Lane,
+    LspRecord,
+    Match,
+    Member,
+    Spread,
+    TreeRecord,
+    TrunkRecord,
+)
 from pathloom.model.request import Constraints
 from pathloom.model.topology import Interface, Link, Node
 
@@ -27,7 +38,7 @@ class LinkRecord:
         return cls(hop, replace(link, source=hop.router, target=hop.neighbour), drained, overridden)
 
 
-Record = Node | LinkRecord | LspRecord | FlowRecord | TrunkRecord
+Record = Node | LinkRecord | LspRecord | FlowRecord | TrunkRecord | TreeRecord
 Attributes = dict[str, list[str]]
 _Value = TypeVar("_Value")
 
@@ -37,6 +48,7 @@ TABLES: dict[type[Record], str] = {
     LinkRecord: "Topology",
     LspRecord: "LspTable",
     TrunkRecord: "TrunkTable",
+    TreeRecord: "TreeTable",
     FlowRecord: "FilterTable",
 }
 
@@ -46,6 +58,8 @@ def name(record: Record) -> str:
     match record:
         case FlowRecord():
             first = f"pathloomFilterId={record.filter}"
+        case TreeRecord():
+            first = f"pathloomTreeNumber={record.number}"
         case TrunkRecord():
             first = f"pathloomTrunkNumber={record.number}"
         case LspRecord():
@@ -85,6 +99,24 @@ def encode(record: Record) -> tuple[str, Attributes]:
                 "MaxJitter": record.max_jitter,
                 "MaxLoss": record.max_loss,
                 "Constraints": _json(asdict(record.constraints)) if record.constraints else None,
+            }
+        case TreeRecord(match=packets):
+            kind = "Tree"
+            members = (
+                f"{at} {prefix} {number} {lsp} {'up' if up else 'down'}"
+                for at, prefix, number, lsp, up in record.members
+            )
+            values = {
+                "TreeNumber": record.number,
+                "TreeId": record.id,
+                "Egress": record.root,
+                "Target": packets.target,
+                "Protocol": packets.protocol or None,
+                "Port": packets.port or None,
+                "Bandwidth": record.bandwidth,
+                "MaxDelay": record.max_delay,
+                "Member": _numbered(list(members)),
+                "LabelledHop": _numbered([f"{label} {' '.join(hop)}" for hop, label in record.branches]),
             }
         case TrunkRecord():
             kind = "Trunk"
@@ -193,6 +225,21 @@ def decode(table: str, attributes: Mapping[str, list[bytes]]) -> Record:
             tuple(None if text == "-" else _hop(text) for text in _in_order(every("ReturnHop"))),
             maybe("Secret", str) or "",
             maybe("TrunkId", str) or "",
+        )
+    if table == "TreeTable":
+        members = (text.split() for text in _in_order(every("Member")))
+        return TreeRecord(
+            number=within("TreeNumber", 1, 2**20 - 1),
+            id=one("TreeId"),
+            root=one("Egress"),
+            match=Match("", one("Target"), maybe("Protocol", int) or 0, 0, maybe("Port", int) or 0),
+            bandwidth=within("Bandwidth", 1, 2**63),
+            max_delay=maybe("MaxDelay", float),
+            members=tuple(
+                Member(at, prefix, int(number), int(lsp), up == "up")
+                for at, prefix, number, lsp, up in members
+            ),
+            branches=tuple(map(Branch, *_unlabelled(every("LabelledHop")))),
         )
     if table == "TrunkTable":
         spread = json.loads(one("Spread"))

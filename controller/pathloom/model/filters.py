@@ -15,15 +15,15 @@ class Filters:
     """Filters between different edges cannot overlap, so they are indexed by edges and ports."""
 
     def __init__(self) -> None:
-        self._index: defaultdict[_Key, dict[str, Match]] = defaultdict(dict)
+        self._index: defaultdict[_Key, dict[int, tuple[str, Match]]] = defaultdict(dict)
 
     def add(self, flow: FlowRecord) -> None:
         for key in _keys(flow):
-            self._index[key][flow.id] = flow.match
+            self._index[key][flow.filter] = flow.id, flow.match
 
     def remove(self, flow: FlowRecord) -> None:
         for key in _keys(flow):
-            del self._index[key][flow.id]
+            del self._index[key][flow.filter]
             if not self._index[key]:
                 del self._index[key]
 
@@ -32,7 +32,7 @@ class Filters:
         new = flow.match
         for source_port in (new.source_port, 0) if new.source_port else (_SOME,):
             for port in (new.port, 0) if new.port else (_SOME,):
-                for name, old in self._index.get((flow.ingress, flow.egress, source_port, port), {}).items():
+                for name, old in self._index.get((flow.ingress, flow.egress, source_port, port), {}).values():
                     if (
                         (not old.protocol or not new.protocol or old.protocol == new.protocol)
                         and _meet(old.source, new.source)

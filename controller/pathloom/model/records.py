@@ -1,8 +1,9 @@
-"""Flows, trunks and LSPs as the ledger holds them and the directory stores them.
+"""Flows, trunks, trees and LSPs as the ledger holds them and the directory stores them.
 
 They name routers by router id, so that renaming a router or a link disturbs none of them.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -106,3 +107,58 @@ class TrunkRecord:
     number: int = 0  # by which the ingress knows it
     lanes: tuple[Lane, ...] = ()
     spread: Spread = field(default=Spread(), compare=False)  # the directory's copy may be a few seconds old
+
+
+class Member(NamedTuple):
+    """A tree's source."""
+
+    router: str
+    prefix: str
+    filter: int = 0
+    lsp: int = 0  # names its push at the ingress
+    up: bool = False  # it has a path and a booking
+
+
+class Branch(NamedTuple):
+    hop: Hop
+    label: int  # on its wire: the one incoming label of its far end
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TreeRecord:
+    """One entry holds a whole tree, so that no crash can leave parts of two forms of it."""
+
+    id: str
+    root: str
+    match: Match  # with no source: each member has its own
+    bandwidth: int  # of each member
+    max_delay: float | None = None
+    number: int = 0
+    members: tuple[Member, ...] = ()
+    branches: tuple[Branch, ...] = ()
+
+    def path(self, member: Member) -> tuple[Hop, ...]:
+        """It is empty for a member that is down."""
+        onward = {hop.router: hop for hop, _ in self.branches}
+        hops, at = [], member.router
+        while member.up and at in onward:
+            hops.append(onward.pop(at))
+            at = hops[-1].neighbour
+        return tuple(hops) if at == self.root else ()
+
+    def load(self) -> Counter[Hop]:
+        """Bit/s."""
+        behind = Counter(hop for member in self.members for hop in self.path(member))
+        return Counter({hop: count * self.bandwidth for hop, count in behind.items()})
+
+    def flow(self, member: Member) -> FlowRecord:
+        """A member's packets are matched and policed as those of a flow."""
+        return FlowRecord(
+            id=f"tree {self.id}",
+            ingress=member.router,
+            egress=self.root,
+            match=self.match._replace(source=member.prefix),
+            bandwidth=self.bandwidth,
+            filter=member.filter,
+            lsp=member.lsp,
+        )

@@ -541,11 +541,14 @@ class Lsp(_message.Message):
     BACKUP_LINKS_FIELD_NUMBER: _builtins.int
     BACKUP_LABELS_FIELD_NUMBER: _builtins.int
     TRUNK_FIELD_NUMBER: _builtins.int
+    TREE_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     flows: _builtins.int
     bandwidth_bps: _builtins.int
     trunk: _builtins.str
     """whose it is, if it carries no flows"""
+    tree: _builtins.str
+    """likewise: it is one source's way through this tree"""
     @_builtins.property
     def path(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -573,13 +576,19 @@ class Lsp(_message.Message):
         backup_links: _abc.Iterable[_builtins.str] | None = ...,
         backup_labels: _abc.Iterable[_builtins.int] | None = ...,
         trunk: _builtins.str | None = ...,
+        tree: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_trunk", b"_trunk", "trunk", b"trunk"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_tree", b"_tree", "_trunk", b"_trunk", "tree", b"tree", "trunk", b"trunk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_trunk", b"_trunk", "backup_labels", b"backup_labels", "backup_links", b"backup_links", "backup_path", b"backup_path", "bandwidth_bps", b"bandwidth_bps", "flows", b"flows", "id", b"id", "labels", b"labels", "links", b"links", "path", b"path", "trunk", b"trunk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_tree", b"_tree", "_trunk", b"_trunk", "backup_labels", b"backup_labels", "backup_links", b"backup_links", "backup_path", b"backup_path", "bandwidth_bps", b"bandwidth_bps", "flows", b"flows", "id", b"id", "labels", b"labels", "links", b"links", "path", b"path", "tree", b"tree", "trunk", b"trunk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__tree: _TypeAlias = _typing.Literal["tree"]  # noqa: Y015
+    _WhichOneofArgType__tree: _TypeAlias = _typing.Literal["_tree", b"_tree"]  # noqa: Y015
     _WhichOneofReturnType__trunk: _TypeAlias = _typing.Literal["trunk"]  # noqa: Y015
     _WhichOneofArgType__trunk: _TypeAlias = _typing.Literal["_trunk", b"_trunk"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tree) -> _WhichOneofReturnType__tree | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trunk) -> _WhichOneofReturnType__trunk | None: ...
 
 Global___Lsp: _TypeAlias = Lsp  # noqa: Y015
@@ -868,6 +877,247 @@ class TrunkPage(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___TrunkPage: _TypeAlias = TrunkPage  # noqa: Y015
+
+@_typing.final
+class AddTreeRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    ROOT_FIELD_NUMBER: _builtins.int
+    SOURCES_FIELD_NUMBER: _builtins.int
+    BANDWIDTH_BPS_FIELD_NUMBER: _builtins.int
+    MAX_DELAY_MS_FIELD_NUMBER: _builtins.int
+    PROTOCOL_FIELD_NUMBER: _builtins.int
+    PORT_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """required; the same request again returns the same tree"""
+    root: _builtins.str
+    """an edge router, a host, an address or a prefix, as is each source"""
+    bandwidth_bps: _builtins.int
+    """of each source"""
+    max_delay_ms: _builtins.float
+    protocol: _builtins.str
+    """as for a flow"""
+    port: _builtins.int
+    @_builtins.property
+    def sources(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        root: _builtins.str = ...,
+        sources: _abc.Iterable[_builtins.str] | None = ...,
+        bandwidth_bps: _builtins.int = ...,
+        max_delay_ms: _builtins.float | None = ...,
+        protocol: _builtins.str = ...,
+        port: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "max_delay_ms", b"max_delay_ms"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "bandwidth_bps", b"bandwidth_bps", "id", b"id", "max_delay_ms", b"max_delay_ms", "port", b"port", "protocol", b"protocol", "root", b"root", "sources", b"sources"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_delay_ms: _TypeAlias = _typing.Literal["max_delay_ms"]  # noqa: Y015
+    _WhichOneofArgType__max_delay_ms: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_delay_ms) -> _WhichOneofReturnType__max_delay_ms | None: ...
+
+Global___AddTreeRequest: _TypeAlias = AddTreeRequest  # noqa: Y015
+
+@_typing.final
+class TreeId(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TreeId: _TypeAlias = TreeId  # noqa: Y015
+
+@_typing.final
+class TreeMember(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    source: _builtins.str
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        source: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "source", b"source"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TreeMember: _TypeAlias = TreeMember  # noqa: Y015
+
+@_typing.final
+class Tree(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    ADMITTED_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    ROOT_FIELD_NUMBER: _builtins.int
+    BANDWIDTH_BPS_FIELD_NUMBER: _builtins.int
+    MAX_DELAY_MS_FIELD_NUMBER: _builtins.int
+    PROTOCOL_FIELD_NUMBER: _builtins.int
+    PORT_FIELD_NUMBER: _builtins.int
+    SOURCES_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    admitted: _builtins.bool
+    reason: _builtins.str
+    state: _builtins.str
+    """"up", "degraded" (some sources are down), "down", "rejected" or "removed" """
+    root: _builtins.str
+    bandwidth_bps: _builtins.int
+    max_delay_ms: _builtins.float
+    protocol: _builtins.str
+    port: _builtins.int
+    @_builtins.property
+    def sources(self) -> _containers.RepeatedCompositeFieldContainer[Global___TreeSource]: ...
+    @_builtins.property
+    def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___TreeLink]:
+        """each points toward the root"""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        admitted: _builtins.bool = ...,
+        reason: _builtins.str | None = ...,
+        state: _builtins.str = ...,
+        root: _builtins.str = ...,
+        bandwidth_bps: _builtins.int = ...,
+        max_delay_ms: _builtins.float | None = ...,
+        protocol: _builtins.str | None = ...,
+        port: _builtins.int | None = ...,
+        sources: _abc.Iterable[Global___TreeSource] | None = ...,
+        links: _abc.Iterable[Global___TreeLink] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "max_delay_ms", b"max_delay_ms", "port", b"port", "protocol", b"protocol", "reason", b"reason"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms", "_port", b"_port", "_protocol", b"_protocol", "_reason", b"_reason", "admitted", b"admitted", "bandwidth_bps", b"bandwidth_bps", "id", b"id", "links", b"links", "max_delay_ms", b"max_delay_ms", "port", b"port", "protocol", b"protocol", "reason", b"reason", "root", b"root", "sources", b"sources", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_delay_ms: _TypeAlias = _typing.Literal["max_delay_ms"]  # noqa: Y015
+    _WhichOneofArgType__max_delay_ms: _TypeAlias = _typing.Literal["_max_delay_ms", b"_max_delay_ms"]  # noqa: Y015
+    _WhichOneofReturnType__port: _TypeAlias = _typing.Literal["port"]  # noqa: Y015
+    _WhichOneofArgType__port: _TypeAlias = _typing.Literal["_port", b"_port"]  # noqa: Y015
+    _WhichOneofReturnType__protocol: _TypeAlias = _typing.Literal["protocol"]  # noqa: Y015
+    _WhichOneofArgType__protocol: _TypeAlias = _typing.Literal["_protocol", b"_protocol"]  # noqa: Y015
+    _WhichOneofReturnType__reason: _TypeAlias = _typing.Literal["reason"]  # noqa: Y015
+    _WhichOneofArgType__reason: _TypeAlias = _typing.Literal["_reason", b"_reason"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_delay_ms) -> _WhichOneofReturnType__max_delay_ms | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__port) -> _WhichOneofReturnType__port | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__protocol) -> _WhichOneofReturnType__protocol | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reason) -> _WhichOneofReturnType__reason | None: ...
+
+Global___Tree: _TypeAlias = Tree  # noqa: Y015
+
+@_typing.final
+class TreeSource(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    PREFIX_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    LSP_FIELD_NUMBER: _builtins.int
+    PATH_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    prefix: _builtins.str
+    state: _builtins.str
+    """"up" or "down" """
+    lsp: _builtins.int
+    @_builtins.property
+    def path(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        prefix: _builtins.str = ...,
+        state: _builtins.str = ...,
+        lsp: _builtins.int | None = ...,
+        path: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_lsp", b"_lsp", "lsp", b"lsp"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_lsp", b"_lsp", "lsp", b"lsp", "name", b"name", "path", b"path", "prefix", b"prefix", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__lsp: _TypeAlias = _typing.Literal["lsp"]  # noqa: Y015
+    _WhichOneofArgType__lsp: _TypeAlias = _typing.Literal["_lsp", b"_lsp"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lsp) -> _WhichOneofReturnType__lsp | None: ...
+
+Global___TreeSource: _TypeAlias = TreeSource  # noqa: Y015
+
+@_typing.final
+class TreeLink(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    BANDWIDTH_BPS_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    source: _builtins.str
+    target: _builtins.str
+    label: _builtins.int
+    bandwidth_bps: _builtins.int
+    """the sum of the sources behind it"""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        source: _builtins.str = ...,
+        target: _builtins.str = ...,
+        label: _builtins.int = ...,
+        bandwidth_bps: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth_bps", b"bandwidth_bps", "id", b"id", "label", b"label", "source", b"source", "target", b"target"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TreeLink: _TypeAlias = TreeLink  # noqa: Y015
+
+@_typing.final
+class TreePage(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TREES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def trees(self) -> _containers.RepeatedCompositeFieldContainer[Global___Tree]: ...
+    def __init__(
+        self,
+        *,
+        trees: _abc.Iterable[Global___Tree] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["trees", b"trees"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TreePage: _TypeAlias = TreePage  # noqa: Y015
 
 @_typing.final
 class LoadsRequest(_message.Message):

@@ -99,6 +99,31 @@ class ControllerStub:
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.SerializeToString,
                 response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.TrunkPage.FromString,
                 _registered_method=True)
+        self.AddTree = channel.unary_unary(
+                '/pathloom.v1.Controller/AddTree',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.AddTreeRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Tree.FromString,
+                _registered_method=True)
+        self.JoinTree = channel.unary_unary(
+                '/pathloom.v1.Controller/JoinTree',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.TreeMember.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Tree.FromString,
+                _registered_method=True)
+        self.LeaveTree = channel.unary_unary(
+                '/pathloom.v1.Controller/LeaveTree',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.TreeMember.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Tree.FromString,
+                _registered_method=True)
+        self.RemoveTree = channel.unary_unary(
+                '/pathloom.v1.Controller/RemoveTree',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.TreeId.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Tree.FromString,
+                _registered_method=True)
+        self.ListTrees = channel.unary_stream(
+                '/pathloom.v1.Controller/ListTrees',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.TreePage.FromString,
+                _registered_method=True)
         self.GetLoads = channel.unary_unary(
                 '/pathloom.v1.Controller/GetLoads',
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.LoadsRequest.SerializeToString,
@@ -202,6 +227,37 @@ class ControllerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def AddTree(self, request, context):
+        """A rejection has `admitted` false. That of a join leaves the tree as it was.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def JoinTree(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def LeaveTree(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RemoveTree(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListTrees(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetLoads(self, request, context):
         """Asks every router for its queues' counters.
         """
@@ -289,6 +345,31 @@ def add_ControllerServicer_to_server(servicer, server):
                     servicer.ListTrunks,
                     request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.FromString,
                     response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.TrunkPage.SerializeToString,
+            ),
+            'AddTree': grpc.unary_unary_rpc_method_handler(
+                    servicer.AddTree,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.AddTreeRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Tree.SerializeToString,
+            ),
+            'JoinTree': grpc.unary_unary_rpc_method_handler(
+                    servicer.JoinTree,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.TreeMember.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Tree.SerializeToString,
+            ),
+            'LeaveTree': grpc.unary_unary_rpc_method_handler(
+                    servicer.LeaveTree,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.TreeMember.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Tree.SerializeToString,
+            ),
+            'RemoveTree': grpc.unary_unary_rpc_method_handler(
+                    servicer.RemoveTree,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.TreeId.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Tree.SerializeToString,
+            ),
+            'ListTrees': grpc.unary_stream_rpc_method_handler(
+                    servicer.ListTrees,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.TreePage.SerializeToString,
             ),
             'GetLoads': grpc.unary_unary_rpc_method_handler(
                     servicer.GetLoads,
@@ -657,6 +738,141 @@ class Controller:
             '/pathloom.v1.Controller/ListTrunks',
             pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.SerializeToString,
             pathloom__proto_dot_v1_dot_controller__pb2.TrunkPage.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AddTree(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/AddTree',
+            pathloom__proto_dot_v1_dot_controller__pb2.AddTreeRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Tree.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def JoinTree(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/JoinTree',
+            pathloom__proto_dot_v1_dot_controller__pb2.TreeMember.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Tree.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def LeaveTree(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/LeaveTree',
+            pathloom__proto_dot_v1_dot_controller__pb2.TreeMember.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Tree.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RemoveTree(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/RemoveTree',
+            pathloom__proto_dot_v1_dot_controller__pb2.TreeId.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Tree.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListTrees(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/pathloom.v1.Controller/ListTrees',
+            pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.TreePage.FromString,
             options,
             channel_credentials,
             insecure,

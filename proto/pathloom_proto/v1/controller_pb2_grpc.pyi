@@ -51,6 +51,12 @@ class ControllerStub:
     """Answers once the trunk is durable and its first LSPs are confirmed."""
     RemoveTrunk: _grpc.UnaryUnaryMultiCallable[_controller_pb2.TrunkId, _controller_pb2.Trunk]
     ListTrunks: _grpc.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.TrunkPage]
+    AddTree: _grpc.UnaryUnaryMultiCallable[_controller_pb2.AddTreeRequest, _controller_pb2.Tree]
+    """A rejection has `admitted` false. That of a join leaves the tree as it was."""
+    JoinTree: _grpc.UnaryUnaryMultiCallable[_controller_pb2.TreeMember, _controller_pb2.Tree]
+    LeaveTree: _grpc.UnaryUnaryMultiCallable[_controller_pb2.TreeMember, _controller_pb2.Tree]
+    RemoveTree: _grpc.UnaryUnaryMultiCallable[_controller_pb2.TreeId, _controller_pb2.Tree]
+    ListTrees: _grpc.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.TreePage]
     GetLoads: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LoadsRequest, _controller_pb2.Loads]
     """Asks every router for its queues' counters."""
     GetStatus: _grpc.UnaryUnaryMultiCallable[_controller_pb2.StatusRequest, _controller_pb2.Status]
@@ -78,6 +84,12 @@ class ControllerAsyncStub(ControllerStub):
     """Answers once the trunk is durable and its first LSPs are confirmed."""
     RemoveTrunk: _aio.UnaryUnaryMultiCallable[_controller_pb2.TrunkId, _controller_pb2.Trunk]  # type: ignore[assignment]
     ListTrunks: _aio.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.TrunkPage]  # type: ignore[assignment]
+    AddTree: _aio.UnaryUnaryMultiCallable[_controller_pb2.AddTreeRequest, _controller_pb2.Tree]  # type: ignore[assignment]
+    """A rejection has `admitted` false. That of a join leaves the tree as it was."""
+    JoinTree: _aio.UnaryUnaryMultiCallable[_controller_pb2.TreeMember, _controller_pb2.Tree]  # type: ignore[assignment]
+    LeaveTree: _aio.UnaryUnaryMultiCallable[_controller_pb2.TreeMember, _controller_pb2.Tree]  # type: ignore[assignment]
+    RemoveTree: _aio.UnaryUnaryMultiCallable[_controller_pb2.TreeId, _controller_pb2.Tree]  # type: ignore[assignment]
+    ListTrees: _aio.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.TreePage]  # type: ignore[assignment]
     GetLoads: _aio.UnaryUnaryMultiCallable[_controller_pb2.LoadsRequest, _controller_pb2.Loads]  # type: ignore[assignment]
     """Asks every router for its queues' counters."""
     GetStatus: _aio.UnaryUnaryMultiCallable[_controller_pb2.StatusRequest, _controller_pb2.Status]  # type: ignore[assignment]
@@ -180,6 +192,42 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.ListRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_controller_pb2.TrunkPage], _abc.AsyncIterator[_controller_pb2.TrunkPage]]: ...
+
+    @_abc_1.abstractmethod
+    def AddTree(
+        self,
+        request: _controller_pb2.AddTreeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Tree, _abc.Awaitable[_controller_pb2.Tree]]:
+        """A rejection has `admitted` false. That of a join leaves the tree as it was."""
+
+    @_abc_1.abstractmethod
+    def JoinTree(
+        self,
+        request: _controller_pb2.TreeMember,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Tree, _abc.Awaitable[_controller_pb2.Tree]]: ...
+
+    @_abc_1.abstractmethod
+    def LeaveTree(
+        self,
+        request: _controller_pb2.TreeMember,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Tree, _abc.Awaitable[_controller_pb2.Tree]]: ...
+
+    @_abc_1.abstractmethod
+    def RemoveTree(
+        self,
+        request: _controller_pb2.TreeId,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Tree, _abc.Awaitable[_controller_pb2.Tree]]: ...
+
+    @_abc_1.abstractmethod
+    def ListTrees(
+        self,
+        request: _controller_pb2.ListRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_controller_pb2.TreePage], _abc.AsyncIterator[_controller_pb2.TreePage]]: ...
 
     @_abc_1.abstractmethod
     def GetLoads(

@@ -30,6 +30,10 @@ class AgentMessage(_message.Message):
     LINKS_FIELD_NUMBER: _builtins.int
     OUTRANKED_FIELD_NUMBER: _builtins.int
     MEASUREMENTS_FIELD_NUMBER: _builtins.int
+    WAVE_ANSWER_FIELD_NUMBER: _builtins.int
+    WAVES_ENDED_FIELD_NUMBER: _builtins.int
+    waves_ended: _builtins.int
+    """unasked, from the root of this session, once its tree is complete"""
     @_builtins.property
     def hello(self) -> Global___Hello: ...
     @_builtins.property
@@ -42,6 +46,8 @@ class AgentMessage(_message.Message):
     def outranked(self) -> Global___Outranked: ...
     @_builtins.property
     def measurements(self) -> Global___Measurements: ...
+    @_builtins.property
+    def wave_answer(self) -> Global___WaveAnswer: ...
     def __init__(
         self,
         *,
@@ -51,12 +57,14 @@ class AgentMessage(_message.Message):
         links: Global___Links | None = ...,
         outranked: Global___Outranked | None = ...,
         measurements: Global___Measurements | None = ...,
+        wave_answer: Global___WaveAnswer | None = ...,
+        waves_ended: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot", "wave_answer", b"wave_answer", "waves_ended", b"waves_ended"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot", "wave_answer", b"wave_answer", "waves_ended", b"waves_ended"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["hello", "snapshot", "report", "links", "outranked", "measurements"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["hello", "snapshot", "report", "links", "outranked", "measurements", "wave_answer", "waves_ended"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -71,6 +79,7 @@ class ControllerMessage(_message.Message):
     SNAPSHOT_REQUEST_FIELD_NUMBER: _builtins.int
     WELCOME_FIELD_NUMBER: _builtins.int
     MEASUREMENT_REQUEST_FIELD_NUMBER: _builtins.int
+    WAVE_REQUEST_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """from 1, rising; the answer repeats it"""
     @_builtins.property
@@ -89,6 +98,10 @@ class ControllerMessage(_message.Message):
     def measurement_request(self) -> Global___MeasurementRequest:
         """answered by Measurements"""
 
+    @_builtins.property
+    def wave_request(self) -> Global___WaveRequest:
+        """answered by a WaveAnswer"""
+
     def __init__(
         self,
         *,
@@ -97,12 +110,13 @@ class ControllerMessage(_message.Message):
         snapshot_request: Global___SnapshotRequest | None = ...,
         welcome: Global___Welcome | None = ...,
         measurement_request: Global___MeasurementRequest | None = ...,
+        wave_request: Global___WaveRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "measurement_request", b"measurement_request", "snapshot_request", b"snapshot_request", "welcome", b"welcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "measurement_request", b"measurement_request", "snapshot_request", b"snapshot_request", "wave_request", b"wave_request", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "measurement_request", b"measurement_request", "sequence", b"sequence", "snapshot_request", b"snapshot_request", "welcome", b"welcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "measurement_request", b"measurement_request", "sequence", b"sequence", "snapshot_request", b"snapshot_request", "wave_request", b"wave_request", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["decision", "snapshot_request", "welcome", "measurement_request"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["decision", "snapshot_request", "welcome", "measurement_request", "wave_request"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -876,3 +890,148 @@ class LaneCounters(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___LaneCounters: _TypeAlias = LaneCounters  # noqa: Y015
+
+@_typing.final
+class WaveRequest(_message.Message):
+    """A search for a tree. The controller briefs every router, starts the root, and ends the session on
+    each. The waves themselves go from agent to agent, by UDP.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    BRIEFING_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    session: _builtins.int
+    start: _builtins.bool
+    end: _builtins.bool
+    @_builtins.property
+    def briefing(self) -> Global___Briefing: ...
+    def __init__(
+        self,
+        *,
+        session: _builtins.int = ...,
+        briefing: Global___Briefing | None = ...,
+        start: _builtins.bool = ...,
+        end: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["briefing", b"briefing", "end", b"end", "kind", b"kind", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["briefing", b"briefing", "end", b"end", "kind", b"kind", "session", b"session", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["briefing", "start", "end"]  # noqa: Y015
+    _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
+
+Global___WaveRequest: _TypeAlias = WaveRequest  # noqa: Y015
+
+@_typing.final
+class Briefing(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SECRET_FIELD_NUMBER: _builtins.int
+    LIFE_S_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    MAX_DELAY_US_FIELD_NUMBER: _builtins.int
+    BY_DELAY_FIELD_NUMBER: _builtins.int
+    secret: _builtins.bytes
+    """authenticates the session's waves"""
+    life_s: _builtins.float
+    """after which the router forgets a session that was not ended"""
+    source: _builtins.int
+    """its place among the sources, if it is one"""
+    max_delay_us: _builtins.int
+    by_delay: _builtins.bool
+    """the shortest paths are those of least delay, not of fewest hops"""
+    @_builtins.property
+    def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___WaveLink]:
+        """the router's own; it leaves out those that it finds broken"""
+
+    def __init__(
+        self,
+        *,
+        secret: _builtins.bytes = ...,
+        life_s: _builtins.float = ...,
+        links: _abc.Iterable[Global___WaveLink] | None = ...,
+        source: _builtins.int | None = ...,
+        max_delay_us: _builtins.int | None = ...,
+        by_delay: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_delay_us", b"_max_delay_us", "_source", b"_source", "max_delay_us", b"max_delay_us", "source", b"source"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_delay_us", b"_max_delay_us", "_source", b"_source", "by_delay", b"by_delay", "life_s", b"life_s", "links", b"links", "max_delay_us", b"max_delay_us", "secret", b"secret", "source", b"source"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_delay_us: _TypeAlias = _typing.Literal["max_delay_us"]  # noqa: Y015
+    _WhichOneofArgType__max_delay_us: _TypeAlias = _typing.Literal["_max_delay_us", b"_max_delay_us"]  # noqa: Y015
+    _WhichOneofReturnType__source: _TypeAlias = _typing.Literal["source"]  # noqa: Y015
+    _WhichOneofArgType__source: _TypeAlias = _typing.Literal["_source", b"_source"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_delay_us) -> _WhichOneofReturnType__max_delay_us | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__source) -> _WhichOneofReturnType__source | None: ...
+
+Global___Briefing: _TypeAlias = Briefing  # noqa: Y015
+
+@_typing.final
+class WaveLink(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NEXT_HOP_FIELD_NUMBER: _builtins.int
+    ADDRESS_FIELD_NUMBER: _builtins.int
+    DELAY_US_FIELD_NUMBER: _builtins.int
+    ROOM_FIELD_NUMBER: _builtins.int
+    address: _builtins.str
+    """of this end"""
+    delay_us: _builtins.int
+    room: _builtins.int
+    """for how many sources, which only the controller's ledger knows"""
+    @_builtins.property
+    def next_hop(self) -> Global___NextHop: ...
+    def __init__(
+        self,
+        *,
+        next_hop: Global___NextHop | None = ...,
+        address: _builtins.str = ...,
+        delay_us: _builtins.int = ...,
+        room: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["next_hop", b"next_hop"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "delay_us", b"delay_us", "next_hop", b"next_hop", "room", b"room"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WaveLink: _TypeAlias = WaveLink  # noqa: Y015
+
+@_typing.final
+class WaveAnswer(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SEQUENCE_FIELD_NUMBER: _builtins.int
+    FAILURE_FIELD_NUMBER: _builtins.int
+    PARENT_FIELD_NUMBER: _builtins.int
+    WAVES_SENT_FIELD_NUMBER: _builtins.int
+    sequence: _builtins.int
+    failure: _builtins.str
+    waves_sent: _builtins.int
+    @_builtins.property
+    def parent(self) -> Global___NextHop:
+        """at the end: its link in the tree, if it has one"""
+
+    def __init__(
+        self,
+        *,
+        sequence: _builtins.int = ...,
+        failure: _builtins.str = ...,
+        parent: Global___NextHop | None = ...,
+        waves_sent: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["parent", b"parent"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failure", b"failure", "parent", b"parent", "sequence", b"sequence", "waves_sent", b"waves_sent"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WaveAnswer: _TypeAlias = WaveAnswer  # noqa: Y015

@@ -50,6 +50,7 @@ def show(
             ("path", path_text(lsp.path)),
             ("backup", path_text(lsp.backup_path) or None),
             ("trunk", lsp.trunk),
+            ("tree", lsp.tree),
             ("flows", lsp.flows),
             ("bandwidth", format_rate(lsp.bandwidth_bps)),
         ]

@@ -30,14 +30,18 @@ _STYLE: dict[str, Any] = {
 
 
 def svg(draw: Callable[[Figure], None], height_inches: float) -> bytes:
+    return picture(draw, height_inches, "svg")
+
+
+def picture(draw: Callable[[Figure], None], height_inches: float, kind: str) -> bytes:
     """Return what `draw` puts on a figure as wide as the page."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(_WIDTH_INCHES, height_inches), layout="constrained")
         draw(figure)
-        picture = io.BytesIO()
-        figure.savefig(picture, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
-    return picture.getvalue()
+        saved = io.BytesIO()
+        figure.savefig(saved, format=kind, dpi=160, metadata={"Date": None, "Creator": None})
+    return saved.getvalue()
 
 
 def legend_above(axes: Axes) -> None:

@@ -3,7 +3,7 @@ import inspect
 
 import pytest
 
-from pathloom.control import healer, rollout, trunks
+from pathloom.control import healer, rollout, trees, trunks
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -23,3 +23,4 @@ def short_lingering(monkeypatch):
     monkeypatch.setattr(healer, "RETRY_SECONDS", 0.01)
     monkeypatch.setattr(trunks, "RETRY_SECONDS", 0.01)
     monkeypatch.setattr(trunks, "TICK_SECONDS", 0.001)
+    monkeypatch.setattr(trees, "RETRY_SECONDS", 0.01)

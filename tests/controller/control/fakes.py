@@ -13,11 +13,13 @@ from pathloom.control.audit import audit
 from pathloom.control.config import Config
 from pathloom.control.controller import Controller
 from pathloom.control.session import Session
+from pathloom.control.tree_messages import wanted_tree
 from pathloom.control.trunk_messages import wanted_trunk
 from pathloom.directory import entries
 from pathloom.directory.connection import Content, Unreachable
 from pathloom.directory.store import Store
 from pathloom.model.topology import Interface
+from pathloom_agent.waves.sessions import Sessions
 from pathloom_proto.entries import key
 from pathloom_proto.v1 import controller_pb2 as api
 from pathloom_proto.v1 import policy_pb2 as wire
@@ -90,7 +92,8 @@ class Directory:
 class Router:
     """A kernel and its agent. `refuse` picks entries that fail to install; `paused` holds back answers."""
 
-    def __init__(self, node, applied, cut):
+    def __init__(self, node, applied, cut, send_wave):
+        self.waves = Sessions(send_wave)
         self._cut, self.counters = cut, {}
         self.node, self.kernel, self.refuse, self.session = node, {}, lambda entry: False, None
         self.running, self._applied = asyncio.Event(), applied
@@ -103,6 +106,9 @@ class Router:
             held = wire.Snapshot(sequence=sequence, entries=self.kernel.values(), last=True)
             outbox.put_nowait(wire.AgentMessage(snapshot=held))
 
+        def waves_ended(session):
+            outbox.put_nowait(wire.AgentMessage(waves_ended=session))
+
         async def write(message):
             await self.running.wait()
             if message.HasField("snapshot_request"):
@@ -110,6 +116,13 @@ class Router:
             if message.HasField("measurement_request"):
                 measured = wire.Measurements(sequence=message.sequence, **self.counters)
                 return outbox.put_nowait(wire.AgentMessage(measurements=measured))
+            if message.HasField("wave_request"):
+                down = [
+                    (hop.interface, hop.address) for hop in self._neighbours() if hop.interface in self._cut
+                ]
+                answer = self.waves.answer(message.wave_request, down, time.monotonic(), waves_ended)
+                answer.sequence = message.sequence
+                return outbox.put_nowait(wire.AgentMessage(wave_answer=answer))
             report = wire.Report(sequence=message.sequence)
             for index, operation in enumerate(message.decision.operations):
                 if operation.HasField("remove"):
@@ -132,12 +145,15 @@ class Router:
 
     def report_links(self):
         links = wire.Links()
-        for hop in (entry.neighbour for entry in self.kernel.values() if entry.HasField("neighbour")):
+        for hop in self._neighbours():
             if hop.interface in self._cut:
                 links.down.add(next_hop=hop, cause="no carrier")
             else:
                 links.up.append(hop)
         self._outbox.put_nowait(wire.AgentMessage(links=links))
+
+    def _neighbours(self):
+        return [entry.neighbour for entry in self.kernel.values() if entry.HasField("neighbour")]
 
     def forwarding(self):
         return {name: entry for name, entry in self.kernel.items() if name[0] not in ("queues", "neighbour")}
@@ -152,8 +168,11 @@ class World:
         self.settings = settings
         self.topology = discovered(topology)
         self.directory, self.observers = directory or Directory(), []
+        self.on_the_wire = lambda datagram: [datagram]  # what arrives of a wave
         self.cut = set()  # cables, by the interface name that both their ends have
-        self.routers = {node.name: Router(node, self._applied, self.cut) for node in self.topology.nodes}
+        self.routers = {
+            node.name: Router(node, self._applied, self.cut, self._send_wave) for node in self.topology.nodes
+        }
 
     async def start(self, without=()):
         weights = [
@@ -246,6 +265,15 @@ class World:
         request = api.AddTrunkRequest(source=source, target=target, scheme=scheme, **fields)
         return await self.controller.trunks.add(wanted_trunk(self.controller, request, local=True))
 
+    async def add_tree(self, name, root, sources, bandwidth, **fields):
+        request = api.AddTreeRequest(id=name, root=root, sources=sources, bandwidth_bps=bandwidth, **fields)
+        return await self.controller.trees.add(wanted_tree(self.controller, request))
+
+    def tree_paths(self, name):
+        """The links that each source's packets take, by the kernels alone."""
+        tree = self.ledger.trees[name]
+        return {self.ledger.names[each.router]: self.walk(tree.flow(each)) for each in tree.members}
+
     def shares(self, name):
         """How many of a trunk's bins take each way, by the kernels alone."""
         trunk = self.ledger.trunks[name]
@@ -286,6 +314,11 @@ class World:
                 ("label", step.out_label)
             )
         return trail if entry else [*trail, "dropped"]
+
+    def _send_wave(self, next_hop, datagram):
+        [link] = [each for each in self.topology.links if each.target_address == next_hop.address]
+        for copy in self.on_the_wire(datagram) if next_hop.interface not in self.cut else ():
+            asyncio.get_running_loop().call_soon(self.routers[link.target].waves.receive, copy)
 
     def _applied(self):
         for observer in self.observers:

@@ -1,0 +1,1 @@
+"""The search for a multipoint-to-point tree, by waves that pass from router to router."""
