@@ -14,7 +14,7 @@ from pathloom.model.names import check_name
 from pathloom.model.request import Constraints
 from pathloom.model.specs import portable
 from pathloom.model.units import parse_loss, parse_ms, parse_rate, parse_seconds
-from pathloom.results import Audit, Flow, LinkState, Loads, Lsp, Moves, Status, Tree, Trunk
+from pathloom.results import Audit, Flow, Forecast, LinkState, Loads, Lsp, Moves, Status, Tree, Trunk
 from pathloom.transport import GoneOnRepeat, Transport
 from pathloom_proto.v1 import controller_pb2 as api
 
@@ -69,10 +69,12 @@ class Client:
         duration: float | str | None = None,
         bidirectional: bool = False,
         burst: int | None = None,
+        preview: bool = False,
     ) -> Flow:
         """Ask for a flow. Bare numbers are bit/s, milliseconds and fractions; text may carry units.
 
         `duration` is in seconds and `burst` in bytes. Priority 0 is the most important, and 7 the default.
+        With `preview`, nothing is admitted, and the answer is what it would have been.
         """
         if priority is not None and not 0 <= priority <= 7:
             raise InputError(f"a priority must be from 0 to 7, not {priority}")
@@ -99,6 +101,8 @@ class Client:
             bidirectional=bidirectional,
             burst_bytes=burst,
         )
+        if preview:
+            return Flow(**_fields(self._transport.call("PreviewFlow", request)))
         return self._change_flow("AddFlow", request)
 
     def modify_flow(self, id: str, bandwidth: int | str) -> Flow:
@@ -130,6 +134,13 @@ class Client:
         return Moves(
             **_fields(self._transport.call("SetLink", request, change="the change to the link", repeat=False))
         )
+
+    def what_if(self, a: str, b: str | None = None) -> Forecast:
+        """Foresee the failure of the links between two routers; or without `b`, of the link `a`."""
+        request = api.WhatIfRequest(
+            a=_text(a, "a router or link"), b="" if b is None else _text(b, "a router")
+        )
+        return Forecast(**_fields(self._transport.call("WhatIf", request)))
 
     def flow(self, id: str) -> Flow:
         request = api.FlowId(id=_text(id, "a flow's id"))

@@ -143,6 +143,37 @@ class Loads:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FlowForecast:
+    id: str
+    outcome: str
+    bandwidth_bps: int
+    path: tuple[str, ...]
+    links: tuple[str, ...]
+    reason: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """What would become of the flows if these links failed, and the trunks and trees that use them."""
+
+    links: tuple[str, ...]
+    flows: tuple[FlowForecast, ...]
+    trunks: tuple[str, ...]
+    trees: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    number: int
+    time: float
+    level: str
+    kind: str
+    subject: str
+    text: str
+    request: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class LinkState:
     id: str
     source: str

@@ -31,14 +31,26 @@ class Admission:
         self.expiry = Expiry(ledger, self._expire)
 
     async def add(self, flow: FlowRecord) -> Granted:
-        ledger = self._ledger
         await self._rollout.idle(flow.id, flow.reverse)
-        if known := ledger.flows.get(flow.id):
-            if replace(known, filter=0, lsp=0, expires_at=None) != flow:
-                raise InputError(
-                    f"flow {flow.id!r} exists with other settings; change that one, or use another id"
-                )
+        if known := self.repeated(flow):
             return Granted(known)
+        plan = self.draw_up(flow)
+        await self._carry_out(plan, f"flow {flow.id!r} was not added")
+        self.expiry.watch(plan.after[flow.id])
+        return Granted(plan.after[flow.id], tuple(plan.displaced))
+
+    def repeated(self, flow: FlowRecord) -> FlowRecord | None:
+        """Return the flow that an earlier request like this one made."""
+        known = self._ledger.flows.get(flow.id)
+        if known and replace(known, filter=0, lsp=0, expires_at=None) != flow:
+            raise InputError(
+                f"flow {flow.id!r} exists with other settings; change that one, or use another id"
+            )
+        return known
+
+    def draw_up(self, flow: FlowRecord) -> Plan:
+        """Check and book a new flow. The plan must then be carried out or aborted."""
+        ledger = self._ledger
         if flow.reverse in ledger.flows:
             raise InputError(f"flow {flow.reverse!r} exists, and the way back would need that id")
         if flow.duration is not None:
@@ -53,9 +65,7 @@ class Admission:
             for each in flows:
                 self._place(plan, each, asked=flow)
             self._placement.rehome(plan)
-        await self._carry_out(plan, f"flow {flow.id!r} was not added")
-        self.expiry.watch(flow)
-        return Granted(plan.after[flow.id], tuple(plan.displaced))
+        return plan
 
     async def modify(self, name: str, bandwidth: int) -> Granted:
         """Resize in place where that fits, and otherwise move, make-before-break."""

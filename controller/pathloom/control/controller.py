@@ -49,7 +49,7 @@ class Controller:
         self.pdp = Pdp(self.name, self._agent_changed, config.agents.repair_interval)
         self.pdp.expect(policies.of_map(ledger.survey))
         ledger.health.connected = self.pdp.connected.keys()
-        placement = Placement(ledger, config.algorithm)
+        self.placement = placement = Placement(ledger, config.algorithm)
         self.rollout = Rollout(ledger, store, self.pdp, self.tasks, settled=lambda: self.healer.poke())
         self.healer: Healer = Healer(ledger, self.rollout, placement, self.tasks)
         self.admission = Admission(ledger, self.rollout, placement)

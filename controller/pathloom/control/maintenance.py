@@ -55,7 +55,7 @@ class Maintenance:
     async def set_link(self, a: str, b: str, drained: bool | None, factor: float | None) -> Moves:
         ledger = self._ledger
         async with self._one_at_a_time:
-            hops, old = self._hops(normal(a), normal(b)), ledger.survey
+            hops, old = self.hops(a, b), ledger.survey
             new = old
             if drained is not None:
                 new = replace(new, drained=old.drained | hops if drained else old.drained - hops)
@@ -113,8 +113,9 @@ class Maintenance:
             return str(error)
         return True
 
-    def _hops(self, a: str, b: str) -> frozenset[Hop]:
-        network = self._ledger.network
+    def hops(self, a: str, b: str) -> frozenset[Hop]:
+        """Every link between two routers, both ways; or with no `b`, the link whose id is `a`."""
+        network, a, b = self._ledger.network, normal(a), normal(b)
         if b:
             ends = {network.nodes[network._node(name)] for name in (a, b)}
             chosen = [index for index, link in enumerate(network.links) if {link.source, link.target} == ends]

@@ -81,7 +81,7 @@ class Placement:
 
     def rehome(self, plan: Plan) -> None:
         """Give the displaced flows what is left."""
-        for flow in by_importance(plan.before[name] for name in plan.displaced):
+        for flow in by_importance(plan.before[name] for name in plan.displaced if name not in plan.after):
             try:
                 self.place(plan, flow, Backup.NONE)
             except PathloomError as error:

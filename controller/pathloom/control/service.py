@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import grpc
 
-from pathloom.control import messages, tree_messages, trunk_messages
+from pathloom.control import forecast, messages, tree_messages, trunk_messages
 from pathloom.control.admission import UnknownFlow
 from pathloom.control.audit import audit
 from pathloom.control.controller import Controller
@@ -36,6 +36,15 @@ class Service(ControllerServicer):
             return messages.granted(controller.ledger, grant)
 
         return await self._change(add, context)
+
+    async def PreviewFlow(self, request: api.AddFlowRequest, context: _Context) -> api.Flow:
+        async def preview(controller: Controller) -> api.Flow:
+            return await forecast.preview(controller, messages.wanted_flow(controller, request))
+
+        return await self._change(preview, context)
+
+    async def WhatIf(self, request: api.WhatIfRequest, context: _Context) -> api.Forecast:
+        return await self._change(lambda at: forecast.what_if(at, request.a, request.b), context)
 
     async def ModifyFlow(self, request: api.ModifyFlowRequest, context: _Context) -> api.Flow:
         async def modify(controller: Controller) -> api.Flow:

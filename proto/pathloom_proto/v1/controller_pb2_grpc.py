@@ -39,6 +39,21 @@ class ControllerStub:
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.AddFlowRequest.SerializeToString,
                 response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Flow.FromString,
                 _registered_method=True)
+        self.PreviewFlow = channel.unary_unary(
+                '/pathloom.v1.Controller/PreviewFlow',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.AddFlowRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Flow.FromString,
+                _registered_method=True)
+        self.WhatIf = channel.unary_unary(
+                '/pathloom.v1.Controller/WhatIf',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.WhatIfRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Forecast.FromString,
+                _registered_method=True)
+        self.WatchEvents = channel.unary_stream(
+                '/pathloom.v1.Controller/WatchEvents',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.EventsRequest.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.EventPage.FromString,
+                _registered_method=True)
         self.ModifyFlow = channel.unary_unary(
                 '/pathloom.v1.Controller/ModifyFlow',
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.ModifyFlowRequest.SerializeToString,
@@ -146,6 +161,27 @@ class ControllerServicer:
 
     def AddFlow(self, request, context):
         """Answers once the flow is durable and every hop has confirmed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PreviewFlow(self, request, context):
+        """What AddFlow would answer now, with the state "preview". It changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WhatIf(self, request, context):
+        """What would become of the flows if a link failed now, in both directions. It changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WatchEvents(self, request, context):
+        """The recent events, and with `follow` each new one for as long as this controller leads.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -286,6 +322,21 @@ def add_ControllerServicer_to_server(servicer, server):
                     request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.AddFlowRequest.FromString,
                     response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Flow.SerializeToString,
             ),
+            'PreviewFlow': grpc.unary_unary_rpc_method_handler(
+                    servicer.PreviewFlow,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.AddFlowRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Flow.SerializeToString,
+            ),
+            'WhatIf': grpc.unary_unary_rpc_method_handler(
+                    servicer.WhatIf,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.WhatIfRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Forecast.SerializeToString,
+            ),
+            'WatchEvents': grpc.unary_stream_rpc_method_handler(
+                    servicer.WatchEvents,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.EventsRequest.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.EventPage.SerializeToString,
+            ),
             'ModifyFlow': grpc.unary_unary_rpc_method_handler(
                     servicer.ModifyFlow,
                     request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.ModifyFlowRequest.FromString,
@@ -414,6 +465,87 @@ class Controller:
             '/pathloom.v1.Controller/AddFlow',
             pathloom__proto_dot_v1_dot_controller__pb2.AddFlowRequest.SerializeToString,
             pathloom__proto_dot_v1_dot_controller__pb2.Flow.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PreviewFlow(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/PreviewFlow',
+            pathloom__proto_dot_v1_dot_controller__pb2.AddFlowRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Flow.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WhatIf(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/WhatIf',
+            pathloom__proto_dot_v1_dot_controller__pb2.WhatIfRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Forecast.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchEvents(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/pathloom.v1.Controller/WatchEvents',
+            pathloom__proto_dot_v1_dot_controller__pb2.EventsRequest.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.EventPage.FromString,
             options,
             channel_credentials,
             insecure,

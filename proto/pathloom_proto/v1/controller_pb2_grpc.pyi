@@ -35,6 +35,12 @@ class ControllerStub:
     def __new__(cls, channel: _aio.Channel) -> ControllerAsyncStub: ...
     AddFlow: _grpc.UnaryUnaryMultiCallable[_controller_pb2.AddFlowRequest, _controller_pb2.Flow]
     """Answers once the flow is durable and every hop has confirmed."""
+    PreviewFlow: _grpc.UnaryUnaryMultiCallable[_controller_pb2.AddFlowRequest, _controller_pb2.Flow]
+    """What AddFlow would answer now, with the state "preview". It changes nothing."""
+    WhatIf: _grpc.UnaryUnaryMultiCallable[_controller_pb2.WhatIfRequest, _controller_pb2.Forecast]
+    """What would become of the flows if a link failed now, in both directions. It changes nothing."""
+    WatchEvents: _grpc.UnaryStreamMultiCallable[_controller_pb2.EventsRequest, _controller_pb2.EventPage]
+    """The recent events, and with `follow` each new one for as long as this controller leads."""
     ModifyFlow: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ModifyFlowRequest, _controller_pb2.Flow]
     """A refusal has `admitted` false, and leaves the flow as it was."""
     RemoveFlow: _grpc.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Flow]
@@ -68,6 +74,12 @@ class ControllerAsyncStub(ControllerStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     AddFlow: _aio.UnaryUnaryMultiCallable[_controller_pb2.AddFlowRequest, _controller_pb2.Flow]  # type: ignore[assignment]
     """Answers once the flow is durable and every hop has confirmed."""
+    PreviewFlow: _aio.UnaryUnaryMultiCallable[_controller_pb2.AddFlowRequest, _controller_pb2.Flow]  # type: ignore[assignment]
+    """What AddFlow would answer now, with the state "preview". It changes nothing."""
+    WhatIf: _aio.UnaryUnaryMultiCallable[_controller_pb2.WhatIfRequest, _controller_pb2.Forecast]  # type: ignore[assignment]
+    """What would become of the flows if a link failed now, in both directions. It changes nothing."""
+    WatchEvents: _aio.UnaryStreamMultiCallable[_controller_pb2.EventsRequest, _controller_pb2.EventPage]  # type: ignore[assignment]
+    """The recent events, and with `follow` each new one for as long as this controller leads."""
     ModifyFlow: _aio.UnaryUnaryMultiCallable[_controller_pb2.ModifyFlowRequest, _controller_pb2.Flow]  # type: ignore[assignment]
     """A refusal has `admitted` false, and leaves the flow as it was."""
     RemoveFlow: _aio.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Flow]  # type: ignore[assignment]
@@ -104,6 +116,30 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.Flow, _abc.Awaitable[_controller_pb2.Flow]]:
         """Answers once the flow is durable and every hop has confirmed."""
+
+    @_abc_1.abstractmethod
+    def PreviewFlow(
+        self,
+        request: _controller_pb2.AddFlowRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Flow, _abc.Awaitable[_controller_pb2.Flow]]:
+        """What AddFlow would answer now, with the state "preview". It changes nothing."""
+
+    @_abc_1.abstractmethod
+    def WhatIf(
+        self,
+        request: _controller_pb2.WhatIfRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Forecast, _abc.Awaitable[_controller_pb2.Forecast]]:
+        """What would become of the flows if a link failed now, in both directions. It changes nothing."""
+
+    @_abc_1.abstractmethod
+    def WatchEvents(
+        self,
+        request: _controller_pb2.EventsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_controller_pb2.EventPage], _abc.AsyncIterator[_controller_pb2.EventPage]]:
+        """The recent events, and with `follow` each new one for as long as this controller leads."""
 
     @_abc_1.abstractmethod
     def ModifyFlow(

@@ -8,7 +8,7 @@ import pathloom
 from pathloom.model.units import format_rate, parse_subscription
 from pathloom.results import LinkState
 from pathloom_manager.output import JsonOption, print_json, print_table
-from pathloom_manager.views import print_moves
+from pathloom_manager.views import counted, path_text, print_moves
 
 app = typer.Typer(help="Show, drain and oversubscribe links.")
 
@@ -60,6 +60,37 @@ def undrain(a: _A, b: _B = None, as_json: JsonOption = False) -> None:
         print_json(moves)
     else:
         print(f"undrained {', '.join(moves.links)}")
+
+
+@app.command("what-if")
+def what_if(a: _A, b: _B = None, as_json: JsonOption = False) -> None:
+    """Show which flows would move or be lost if a link failed now. Nothing is changed.
+
+    \b
+    Example:
+      pathloom link what-if r3 r4
+    """
+    with pathloom.Client() as client:
+        forecast = client.what_if(a, b)
+    if as_json:
+        print_json(forecast)
+        return
+    lost = sum(flow.outcome == "lost" for flow in forecast.flows)
+    print(
+        f"without {', '.join(forecast.links)}: {counted(len(forecast.flows), 'flow')} affected, {lost} lost"
+    )
+    if forecast.flows:
+        rows = (
+            (flow.id, format_rate(flow.bandwidth_bps), flow.outcome, flow.reason or path_text(flow.path))
+            for flow in forecast.flows
+        )
+        print_table(("FLOW", "BANDWIDTH", "OUTCOME", "PATH OR REASON"), rows)
+    for kind, names in (
+        ("trunks that lose an LSP", forecast.trunks),
+        ("trees to find afresh", forecast.trees),
+    ):
+        if names:
+            print(f"{kind}: {', '.join(names)}")
 
 
 @app.command("set")

@@ -1,0 +1,90 @@
+"""What a request or a failure would do. Each draws up the real plan, reads it, and takes it back."""
+
+from collections.abc import Collection
+
+from pathloom.control import messages
+from pathloom.control.controller import Controller
+from pathloom.control.ledger import Ledger, Plan
+from pathloom.control.placement import Backup, Rejected, by_importance
+from pathloom.errors import PathloomError
+from pathloom.model.records import FlowRecord, Hop
+from pathloom_proto.v1 import controller_pb2 as api
+
+
+async def preview(controller: Controller, flow: FlowRecord) -> api.Flow:
+    ledger = controller.ledger
+    await controller.rollout.idle(flow.id, flow.reverse)
+    if known := controller.admission.repeated(flow):
+        return messages.flow(ledger, known)
+    try:
+        plan = controller.admission.draw_up(flow)
+    except Rejected as rejected:
+        return messages.rejection(ledger, rejected)
+    message = messages.flow(ledger, plan.after[flow.id])
+    message.state = "preview"
+    message.ClearField("lsp")
+    message.displaced.extend(plan.displaced)
+    ledger.abort(plan)
+    return message
+
+
+async def what_if(controller: Controller, a: str, b: str) -> api.Forecast:
+    """A link fails in both directions. As in the healer, all its flows let go before any is placed."""
+    ledger = controller.ledger
+    await controller.rollout.idle(*ledger.busy)
+    hops = set(controller.maintenance.hops(a, b))
+    hops |= {ledger.survey.reverse[hop] for hop in hops if hop in ledger.survey.reverse}
+    failed = {link: f"link {ledger.network.links[link].id} is down" for link in sorted(ledger.links(hops))}
+    forecast = api.Forecast(links=[ledger.network.links[link].id for link in failed])
+    stranded = []
+    for flow in by_importance(flow for flow in ledger.crossing(hops) if flow.id not in ledger.busy):
+        paths = ledger.lsps[flow.lsp].hops, ledger.lsps[flow.lsp].backup_hops
+        left = next((each for each in paths if ledger.health.intact(each) and hops.isdisjoint(each)), ())
+        if left:
+            _add(forecast, ledger, flow, "stays" if left == ledger.working_path(flow) else "switches", left)
+        else:
+            stranded.append(flow)
+    ledger.network._close({**ledger.network._closed, **failed})
+    try:
+        plan = _rescue(controller, stranded)
+        for name, flow in plan.after.items():
+            if flow.lsp:
+                _add(forecast, ledger, flow, "moves", ledger.hops(flow))
+            else:
+                _add(forecast, ledger, flow, "lost", ()).reason = str(plan.reasons[name])
+        ledger.abort(plan)
+    finally:
+        ledger.reassess()
+    lsps = ledger.lsps.values()
+    forecast.trunks.extend(sorted({lsp.trunk for lsp in lsps if lsp.trunk and not hops.isdisjoint(lsp.hops)}))
+    forecast.trees.extend(
+        sorted(name for name, load in ledger.tree_loads.items() if not hops.isdisjoint(load))
+    )
+    return forecast
+
+
+def _rescue(controller: Controller, flows: list[FlowRecord]) -> Plan:
+    ledger, placement = controller.ledger, controller.placement
+    with ledger.draft() as plan:
+        for flow in flows:
+            ledger.lift(plan, flow)
+        for flow in flows:
+            try:
+                placement.place(plan, flow, Backup.NONE, preempt=True)
+            except PathloomError as error:
+                ledger.park(plan, flow, str(error))
+            placement.rehome(plan)
+    return plan
+
+
+def _add(
+    forecast: api.Forecast, ledger: Ledger, flow: FlowRecord, outcome: str, hops: Collection[Hop]
+) -> api.FlowForecast:
+    links = ledger.links(hops)
+    return forecast.flows.add(
+        id=flow.id,
+        outcome=outcome,
+        bandwidth_bps=flow.bandwidth,
+        path=ledger.network.routers(links) if links else (),
+        links=[ledger.network.links[link].id for link in links],
+    )
