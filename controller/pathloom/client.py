@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any, Self
 
@@ -146,14 +146,21 @@ class Client:
         request = api.FlowId(id=_text(id, "a flow's id"))
         return Flow(**_fields(self._transport.call("GetFlow", request)))
 
+    def usage(self, id: str) -> results.Usage:
+        """Measure what a flow sends, which takes half a second."""
+        request = api.FlowId(id=_text(id, "a flow's id"))
+        return results.Usage(**_fields(self._transport.call("MeasureFlow", request)))
+
     def flows(self) -> list[Flow]:
         pages = self._transport.call("ListFlows", api.ListRequest())
         return [Flow(**_fields(flow)) for page in pages for flow in page.flows]
 
     def lsp(self, id: int) -> Lsp:
-        if not 0 < id < 2**32:
-            raise InputError(f"there is no LSP {id}")
-        return Lsp(**_fields(self._transport.call("GetLsp", api.LspId(id=id))))
+        return Lsp(**_fields(self._transport.call("GetLsp", _lsp_id(id))))
+
+    def trace(self, id: int) -> results.Trace:
+        """Send probes down an LSP and its backup. A broken one is no error: see the answer's `state`."""
+        return results.Trace(**_fields(self._transport.call("TraceLsp", _lsp_id(id))))
 
     def lsps(self) -> list[Lsp]:
         pages = self._transport.call("ListLsps", api.ListRequest())
@@ -238,6 +245,20 @@ class Client:
         pages = self._transport.call("ListTrees", api.ListRequest())
         return [Tree(**_fields(tree)) for page in pages for tree in page.trees]
 
+    def events(self, follow: bool = False, after: int = 0) -> Iterator[results.Event]:
+        """Yield the recent events whose number is above `after`, oldest first.
+
+        With `follow` it then waits for new ones, also through a takeover, until the client is closed. If no
+        controller leads it raises `PathloomError`; to go on later, give the last number as `after`.
+        """
+        if not 0 <= after < 2**64:
+            raise InputError(f"{after} is not the number of an event")
+        request = api.EventsRequest(follow=follow, after=after)
+        for page in (self._transport.follow if follow else self._transport.call)("WatchEvents", request):
+            for event in page.events:
+                request.after = event.number  # where the next leader is to go on
+                yield results.Event(**_fields(event))
+
     def status(self) -> Status:
         return Status(**_fields(self._transport.call("GetStatus", api.StatusRequest())))
 
@@ -258,6 +279,12 @@ class Client:
         """Each of these names its flow and the state that it wants, so it is safe to repeat."""
         answer = self._transport.call(method, request, change=f"the change to flow {request.id!r}")
         return Flow(**_fields(answer))
+
+
+def _lsp_id(number: int) -> api.LspId:
+    if not 0 < number < 2**32:
+        raise InputError(f"there is no LSP {number}")
+    return api.LspId(id=number)
 
 
 def _port(number: int | None) -> int:

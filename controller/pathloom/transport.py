@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
@@ -38,13 +38,14 @@ class Transport:
         self._channels = open_channels(self._addresses, tls)
         self._stubs = {address: ControllerStub(channel) for address, channel in self._channels.items()}
         self._leader: Address | None = None
-        self._epoch = 0
+        self._epoch, self._closed = 0, False
         self.several = len(self._stubs) > 1
         if not self._stubs or (not self.several and not any(map(_may_listen, self._stubs))):
             self.close()
             raise PathloomError(self._absent(()))
 
     def close(self) -> None:
+        self._closed = True
         for channel in self._channels.values():
             channel.close()
 
@@ -84,6 +85,34 @@ class Transport:
                 if not hopeful or time.monotonic() + _PAUSE_SECONDS >= patience:
                     raise PathloomError(lost or failure) from None
             address = None
+            time.sleep(_PAUSE_SECONDS)
+
+    def follow(self, method: str, request: Message) -> Iterator[Any]:
+        """Yield an endless stream's pages, from one leader after another, until `close` or none leads."""
+        patience: float | None = None
+        while not self._closed:
+            try:
+                address = self._find(patience or time.monotonic() + _TAKEOVER_SECONDS, standby_will_do=False)
+                call = getattr(self._stubs[address], method)(request)
+            except (PathloomError, ValueError):  # gRPC's word for a closed channel
+                if self._closed:
+                    return
+                raise
+            try:
+                for page in call:
+                    patience = None
+                    yield page
+            except grpc.RpcError as error:
+                if self._closed:
+                    return
+                if error.code() not in _SILENCE:
+                    raise _refusal(error, repeated=False) from None
+                patience = patience or time.monotonic() + _TAKEOVER_SECONDS
+                standby = error.details() == "standby"
+                if not (self.several or standby) or time.monotonic() >= patience:
+                    raise PathloomError(_no_leader([address]) if standby else self._absent([error])) from None
+            finally:
+                call.cancel()
             time.sleep(_PAUSE_SECONDS)
 
     def _attempt(self, address: Address, method: str, request: Message, deadline: float) -> Any:

@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from typing import NamedTuple
 
+from pathloom.control.events import about
 from pathloom.control.expiry import Expiry
 from pathloom.control.ledger import Ledger, Plan
 from pathloom.control.placement import Placement, Rejected
@@ -35,7 +36,7 @@ class Admission:
         if known := self.repeated(flow):
             return Granted(known)
         plan = self.draw_up(flow)
-        await self._carry_out(plan, f"flow {flow.id!r} was not added")
+        await self._carry_out(plan, flow.id, "added")
         self.expiry.watch(plan.after[flow.id])
         return Granted(plan.after[flow.id], tuple(plan.displaced))
 
@@ -82,16 +83,17 @@ class Admission:
                 else:
                     self._place(plan, flow, asked=flows[0])
             self._placement.rehome(plan)
-        await self._carry_out(plan, f"flow {name!r} was not resized")
+        await self._carry_out(plan, name, "resized")
         return Granted(plan.after[name], tuple(plan.displaced))
 
-    async def remove(self, name: str) -> None:
+    async def remove(self, name: str, *, expired: bool = False) -> None:
         flows = await self.settled(name)
         with self._ledger.draft() as plan:
             for flow in flows:
                 self._ledger.lift(plan, flow)
-        await self._carry_out(plan, f"flow {name!r} was not removed")
-        log.info("flow %r removed", name)
+        await self._carry_out(plan, name, "removed")
+        for flow in flows:
+            log.info("flow %r %s", flow.id, "expired" if expired else "removed", extra=about("flow", flow.id))
 
     async def settled(self, name: str) -> list[FlowRecord]:
         """Return a flow, and its way back if it has one, at a moment when no plan is changing either."""
@@ -105,7 +107,7 @@ class Admission:
 
     async def _expire(self, name: str, expires_at: float) -> None:
         if (await self.settled(name))[0].expires_at == expires_at:  # else it is a later flow with that id
-            await self.remove(name)
+            await self.remove(name, expired=True)
 
     def _fits_in_place(self, flow: FlowRecord) -> bool:
         """Only the ingress has to be told, so the agents along the way may be absent."""
@@ -120,15 +122,16 @@ class Admission:
             self._placement.place(plan, flow, self._placement.backup_as_now(flow), preempt=True)
         except Rejected as rejected:
             reason = f"{'' if flow.id == asked.id else 'the way back: '}{rejected}"
-            log.info("flow %r rejected: %s", asked.id, reason)
+            log.info("flow %r rejected: %s", asked.id, reason, extra=about("flow", asked.id))
             raise Rejected(asked, replace(rejected.decision, reason=reason)) from None
 
-    async def _carry_out(self, plan: Plan, failure: str) -> None:
+    async def _carry_out(self, plan: Plan, name: str, change: str) -> None:
         try:
             await self._rollout.carry_out(plan)
         except PathloomError as error:
-            log.warning("%s: %s", failure, error)
-            raise PathloomError(f"{failure}: {error}") from None
+            failure = f"flow {name!r} was not {change}: {error}"
+            log.warning("%s", failure, extra=about("flow", name))
+            raise PathloomError(failure) from None
 
 
 def _reversed(flow: FlowRecord) -> FlowRecord:

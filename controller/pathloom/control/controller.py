@@ -10,6 +10,7 @@ from pathloom.control import policies, rollout
 from pathloom.control.admission import Admission
 from pathloom.control.config import Config, LinkWeights
 from pathloom.control.endpoints import Endpoints
+from pathloom.control.events import about
 from pathloom.control.healer import Healer
 from pathloom.control.maintenance import Maintenance
 from pathloom.control.measurement import Measurement
@@ -145,7 +146,10 @@ class Controller:
             self.ledger.resurvey(new)
             self.endpoints = Endpoints(new.topology, self.config.hosts)
             log.info(
-                "OSPF has %d routers and %d links", len(new.topology.nodes), len(new.hops) - len(new.missing)
+                "OSPF has %d routers and %d links",
+                len(new.topology.nodes),
+                len(new.hops) - len(new.missing),
+                extra=about("controller", "discovery"),
             )
         self._reassess()
 
@@ -191,7 +195,9 @@ class Controller:
         ledger.reassess()
         for hop in was.keys() ^ ledger.health.broken.keys():
             state = f"down: {ledger.health.broken[hop]}" if hop in ledger.health.broken else "up"
-            log.warning("link %s is %s", ledger.network.links[ledger.link_of[hop]].id, state)
+            level = logging.WARNING if hop in ledger.health.broken else logging.INFO
+            link = ledger.network.links[ledger.link_of[hop]].id
+            log.log(level, "link %s is %s", link, state, extra=about("link", link))
         # More may lie behind a link that returns. After a failure, discovery would only delay the reroutes.
         if was.keys() - ledger.health.broken.keys():
             self.watch.stir()

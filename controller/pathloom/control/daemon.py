@@ -43,7 +43,9 @@ def run(config_file: Path) -> None:
         find(config.algorithm)
     except InputError as error:
         raise InputError(f"{config_file}: {error}") from None
-    asyncio.run(_serve(config, Servers(config)))
+    servers = Servers(config)
+    logging.getLogger("pathloom").addHandler(servers.events)
+    asyncio.run(_serve(config, servers))
 
 
 async def _serve(config: Config, servers: Servers) -> None:

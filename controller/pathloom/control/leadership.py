@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from pathloom.control.config import Config
 from pathloom.control.controller import Controller
+from pathloom.control.events import about
 from pathloom.control.servers import Servers
 from pathloom.control.waiting import all_of
 from pathloom.directory.connection import NotLeading, Unreachable
@@ -54,7 +55,7 @@ class Leadership:
                     raise  # a wrong password or certificate will not mend itself
                 news = str(error)
             if news != said:
-                log.info("standing by: %s", said := news)
+                log.info("standing by: %s", said := news, extra=about("controller", "leadership"))
             self.decided.set()
             await self._pause(_LOOK_SECONDS)
         return None
@@ -63,6 +64,7 @@ class Leadership:
         loop, lost = asyncio.get_running_loop(), asyncio.Event()
         tenure = Tenure(self._lease, term, lambda: loop.call_soon_threadsafe(lost.set))
         store = Store(tenure.connect)
+        self._servers.events.begin(term.epoch)
         tending = asyncio.create_task(_pulse(tenure))
         try:
             stored = await self._load(store)
@@ -85,7 +87,13 @@ class Leadership:
     async def _serve(self, controller: Controller, tenure: Tenure, lost: asyncio.Event) -> None:
         config = self._config
         flows = len(controller.ledger.flows)
-        log.info("leading in epoch %d, with %d flows, routing with %s", tenure.epoch, flows, config.algorithm)
+        log.info(
+            "leading in epoch %d, with %d flows, routing with %s",
+            tenure.epoch,
+            flows,
+            config.algorithm,
+            extra=about("controller", "leadership"),
+        )
         if not tenure.fenced:
             log.warning("the directory would accept a former leader's writes; see docs/standby.md")
         self._servers.controller = controller
@@ -101,10 +109,20 @@ class Leadership:
             done, _ = await asyncio.wait(duties, return_when=asyncio.FIRST_COMPLETED)
             self._servers.controller = None
             if lost.is_set():
-                log.warning("no longer leading: the lease has passed to another")
+                log.warning(
+                    "no longer leading: the lease has passed to another",
+                    extra=about("controller", "leadership"),
+                )
             elif controller.deposed.is_set():
-                log.warning("no longer leading: an agent has seen an epoch after %d", tenure.epoch)
+                log.warning(
+                    "no longer leading: an agent has seen an epoch after %d",
+                    tenure.epoch,
+                    extra=about("controller", "leadership"),
+                )
             else:
+                log.info(
+                    "no longer leading: the controller is stopping", extra=about("controller", "leadership")
+                )
                 with suppress(TimeoutError):
                     await asyncio.wait_for(controller.tasks.drain(), _FINISH_SECONDS)
             for duty in done:

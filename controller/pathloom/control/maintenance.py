@@ -1,10 +1,12 @@
 """Moves that an operator asks for. All are make-before-break, and none displaces another flow."""
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from pathloom.control.admission import UnknownFlow
+from pathloom.control.events import about
 from pathloom.control.ledger import Ledger
 from pathloom.control.placement import Placement, by_importance
 from pathloom.control.rollout import Rollout
@@ -15,6 +17,8 @@ from pathloom.model.names import normal, unknown
 from pathloom.model.records import FlowRecord, Hop
 from pathloom.model.units import format_rate, parse_subscription
 from pathloom.routing.network import bookable
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -71,6 +75,10 @@ class Maintenance:
                 self._store(ledger.survey)
                 raise PathloomError(f"{', '.join(moves.links)} not set: {error}") from None
             self._adopt(replace(ledger.survey, drained=new.drained, subscriptions=new.subscriptions))
+        settings = [] if drained is None else ["drained" if drained else "not drained"]
+        settings += [] if factor is None else [f"bookable to {factor:g} times its capacity"]
+        for link in moves.links if settings else ():
+            log.info("link %s is %s", link, " and ".join(settings), extra=about("link", link))
         if drained:
             moves.stayed = await self._empty(hops)
             moves.moved = [name for name in affected if name in ledger.flows and name not in moves.stayed]

@@ -5,6 +5,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 
+from pathloom.control.events import about
 from pathloom.control.policies import Policy
 from pathloom.control.session import BATCH, Session
 from pathloom.control.waiting import all_of, failed
@@ -89,7 +90,9 @@ class Pdp:
             why = await session.run()
         finally:
             keeper.cancel()
-            log.warning("the agent of %s %s", self._name(router), why)
+            log.warning(
+                "the agent of %s %s", self._name(router), why, extra=about("agent", self._name(router))
+            )
             if self._sessions.get(router) is session:
                 self._leave(router)
 
@@ -100,7 +103,12 @@ class Pdp:
                 self._spared += [(router, each.remove) for each in operations if _drops_a_label(each)]
                 operations = [each for each in operations if not _drops_a_label(each)]
             if operations:
-                log.info("%s: setting %d entries right", self._name(router), len(operations))
+                log.info(
+                    "%s: setting %d entries right",
+                    self._name(router),
+                    len(operations),
+                    extra=about("agent", self._name(router)),
+                )
                 await self._send((router, operation) for operation in operations)
             self.remove(
                 (holder, entry)
@@ -115,7 +123,12 @@ class Pdp:
         if self._sessions.get(router) is not session:
             return
         self.connected[router] = session
-        log.info("the agent of %s is connected, with the %s driver", self._name(router), session.driver)
+        log.info(
+            "the agent of %s is connected, with the %s driver",
+            self._name(router),
+            session.driver,
+            extra=about("agent", self._name(router)),
+        )
         self._changed(router)
         while True:
             await asyncio.sleep(self._repair_seconds)

@@ -10,13 +10,14 @@ import logging
 from collections.abc import Awaitable, Callable, Mapping, Sequence, Set
 
 from pathloom.control import policies
+from pathloom.control.events import about
+from pathloom.control.flow_events import announce
 from pathloom.control.ledger import Ledger, Plan
 from pathloom.control.pdp import Pdp
 from pathloom.control.waiting import Tasks, all_of, best_effort
 from pathloom.directory.store import Store
 from pathloom.errors import PathloomError
 from pathloom.model.records import FlowRecord, Hop, LspRecord
-from pathloom.model.units import format_rate
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +95,8 @@ class Rollout:
             undone = self._steer(after, before) if steered else ()
             finished = self._finish(self._ledger.abort(plan), moved=steered and bool(before))
             if not durable:
-                log.warning("flow %r was not moved: %s", next(iter(after)), error)
+                name = next(iter(after))
+                log.warning("flow %r was not moved: %s", name, error, extra=about("flow", name))
                 raise
             await best_effort(recorded, *undone, finished)
             if recorded.exception() is not None:
@@ -103,11 +105,7 @@ class Rollout:
                 ) from error
             raise
         del self._alarms[plan]
-        for flow in after.values():
-            if flow.lsp:
-                log.info("flow %r has %s on LSP %d", flow.id, format_rate(flow.bandwidth), flow.lsp)
-            elif flow.id in plan.reasons:
-                log.warning("flow %r is down: %s", flow.id, plan.reasons[flow.id])
+        announce(self._ledger, plan)
         await self._finish(self._ledger.commit(plan), moved=bool(after))
 
     async def establish(self, lsps: list[LspRecord], *, durable: bool) -> None:

@@ -9,6 +9,7 @@ import grpc
 from pathloom.control.access import Access
 from pathloom.control.config import Config
 from pathloom.control.controller import Controller
+from pathloom.control.events import Events
 from pathloom.control.gates import AgentGate, ClientGate, InFlight
 from pathloom.control.policy_service import PolicyService
 from pathloom.control.service import Service
@@ -47,6 +48,7 @@ class Servers:
 
     def __init__(self, config: Config) -> None:
         self.controller: Controller | None = None
+        self.events = Events()
         self.socket = config.api.socket or controller_socket()
         authority, certificate, key = read_tls(config.tls.authority, config.tls.certificate, config.tls.key)
         self._credentials = grpc.ssl_server_credentials(
@@ -85,7 +87,7 @@ class Servers:
 
     def _for_clients(self, gate: ClientGate) -> grpc.aio.Server:
         server = grpc.aio.server(options=_CLIENT_OPTIONS, interceptors=[gate])
-        add_ControllerServicer_to_server(Service(lambda: self.controller), server)
+        add_ControllerServicer_to_server(Service(lambda: self.controller, self.events), server)
         return server
 
     def _listen(self, server: grpc.aio.Server, whom: str, address: str) -> None:

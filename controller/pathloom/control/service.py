@@ -10,6 +10,7 @@ from pathloom.control import forecast, messages, tree_messages, trunk_messages
 from pathloom.control.admission import UnknownFlow
 from pathloom.control.audit import audit
 from pathloom.control.controller import Controller
+from pathloom.control.events import Events
 from pathloom.control.placement import Rejected
 from pathloom.errors import InputError, PathloomError
 from pathloom.model.records import Member
@@ -24,8 +25,8 @@ _Context = Any  # the generated stubs name a type that exists only in them
 
 
 class Service(ControllerServicer):
-    def __init__(self, leader: Callable[[], Controller | None]) -> None:
-        self._leader = leader
+    def __init__(self, leader: Callable[[], Controller | None], events: Events) -> None:
+        self._leader, self._events = leader, events
 
     async def AddFlow(self, request: api.AddFlowRequest, context: _Context) -> api.Flow:
         async def add(controller: Controller) -> api.Flow:
@@ -182,6 +183,17 @@ class Service(ControllerServicer):
         controller = await self._leading(context)
         for tree in [tree_messages.tree(controller, each) for each in controller.ledger.trees.values()]:
             yield api.TreePage(trees=[tree])  # one can be large
+
+    async def WatchEvents(
+        self, request: api.EventsRequest, context: _Context
+    ) -> AsyncIterator[api.EventPage]:
+        controller = await self._leading(context)
+        async for page in self._events.pages(
+            request.after, lambda: request.follow and self._leader() is controller
+        ):
+            yield page
+        if request.follow:
+            await context.abort(grpc.StatusCode.UNAVAILABLE, "standby")
 
     async def GetLoads(self, request: api.LoadsRequest, context: _Context) -> api.Loads:
         return await trunk_messages.loads(await self._leading(context))

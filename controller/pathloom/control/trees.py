@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable, Sequence, Set
 from contextlib import suppress
 from dataclasses import replace
 
+from pathloom.control.events import about
 from pathloom.control.ledger import Ledger
 from pathloom.control.tree_rollout import TreeRollout
 from pathloom.control.waiting import Tasks, all_of
@@ -58,7 +59,7 @@ class Trees:
             self._numbers.claim(tree.number)
             try:
                 return await self._grow(
-                    tree, self._search(tree, [each.router for each in tree.members]), "was not added"
+                    tree, self._search(tree, [each.router for each in tree.members]), "added"
                 )
             except PathloomError:
                 self._numbers.free(tree.number)
@@ -74,7 +75,7 @@ class Trees:
                     raise InputError(f"the tree has a source at that edge already, {known.prefix}")
                 return tree
             wider = replace(tree, members=(*tree.members, member))
-            return await self._grow(wider, self._search_for_one_more(wider, member.router), "was not joined")
+            return await self._grow(wider, self._search_for_one_more(wider, member.router), "joined")
 
     async def leave(self, name: str, router: str) -> TreeRecord:
         async with self._locks[name]:
@@ -84,6 +85,7 @@ class Trees:
                 raise InputError(f"{self._name(router)} is not a source of tree {name!r}")
             narrower = replace(tree, members=members)
             await self._rollout.change(narrower, _paths(narrower), durable=True)
+            log.info("tree %r was left by %s", name, self._name(router), extra=about("tree", name))
             self._freed()
             return self._ledger.trees[name]
 
@@ -91,6 +93,7 @@ class Trees:
         async with self._locks[name]:
             tree = self._known(name)
             await self._rollout.remove(tree)
+            log.info("tree %r removed", name, extra=about("tree", name))
             self._numbers.free(tree.number)
             self._freed()
 
@@ -122,16 +125,22 @@ class Trees:
     def _name(self, router: str) -> str:
         return self._ledger.names.get(router, router)
 
-    async def _grow(self, tree: TreeRecord, search: Awaitable[_Paths], failure: str) -> TreeRecord:
+    async def _grow(self, tree: TreeRecord, search: Awaitable[_Paths], change: str) -> TreeRecord:
         try:
             await self._rollout.change(tree, await search, durable=True)
-        except (NoTree, InputError):
+        except NoTree as refusal:
+            log.info("tree %r was not %s: %s", tree.id, change, refusal, extra=about("tree", tree.id))
+            raise
+        except InputError:
             raise
         except PathloomError as error:
-            raise PathloomError(f"tree {tree.id!r} {failure}: {error}") from None
+            log.warning("tree %r was not %s: %s", tree.id, change, error, extra=about("tree", tree.id))
+            raise PathloomError(f"tree {tree.id!r} was not {change}: {error}") from None
         finally:
             self._freed()
             self._news.set()  # a link may have failed meanwhile
+        sources = ", ".join(self._name(member.router) for member in tree.members)
+        log.info("tree %r was %s; its sources are %s", tree.id, change, sources, extra=about("tree", tree.id))
         return self._ledger.trees[tree.id]
 
     async def _search_for_one_more(self, tree: TreeRecord, router: str) -> _Paths:
@@ -207,7 +216,7 @@ class Trees:
                 if (tree := self._ledger.trees.get(name)) and self._ailing(tree):
                     await self._repair(tree)
             except PathloomError as error:
-                log.warning("tree %r was not repaired: %s", name, error)
+                log.warning("tree %r was not repaired: %s", name, error, extra=about("tree", name))
                 self.reasons[name] = str(error)
 
     async def _repair(self, tree: TreeRecord) -> None:
@@ -233,7 +242,13 @@ class Trees:
     async def _adopt(self, tree: TreeRecord, paths: _Paths) -> None:
         if paths != _paths(tree):
             await self._rollout.change(tree, paths, durable=False)
-            log.info("tree %r now serves %d of its %d sources", tree.id, len(paths), len(tree.members))
+            log.info(
+                "tree %r now serves %d of its %d sources",
+                tree.id,
+                len(paths),
+                len(tree.members),
+                extra=about("tree", tree.id),
+            )
             self._freed()
 
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathloom.balancing.balancer import Balancer
 from pathloom.balancing.counters import Counters
 from pathloom.balancing.view import Trunk
+from pathloom.control.events import about
 from pathloom.control.ledger import Ledger
 from pathloom.control.measurement import BACKLOG, DROPPED, SENT, Measurement
 from pathloom.control.trunk_rollout import TrunkRollout
@@ -85,7 +86,9 @@ class Trunks:
                 with suppress(PathloomError):
                     await self._forget(trunk)
                 raise PathloomError(f"trunk {trunk.id!r} was not added: {error}") from None
-            log.info("trunk %r added, with the scheme %s", trunk.id, trunk.scheme)
+            log.info(
+                "trunk %r added, with the scheme %s", trunk.id, trunk.scheme, extra=about("trunk", trunk.id)
+            )
             self._wake.set()
             return self._ledger.trunks[trunk.id]
 
@@ -94,7 +97,7 @@ class Trunks:
             if name not in self._ledger.trunks:
                 raise unknown("trunk", name, self._ledger.trunks)
             await self._forget(self._ledger.trunks[name])
-            log.info("trunk %r removed", name)
+            log.info("trunk %r removed", name, extra=about("trunk", name))
 
     async def run(self) -> None:
         save_at = time.monotonic() + _SAVE_SECONDS
@@ -133,7 +136,7 @@ class Trunks:
             self._behind.setdefault(name, 0.0)
         for name, error in self._balancer.errors.items():
             if str(error) != str(errors.get(name)):
-                log.warning("trunk %r: %s", name, error)
+                log.warning("trunk %r: %s", name, error, extra=about("trunk", name))
 
     async def _establish(self, trunk: TrunkRecord) -> None:
         self._decide()
@@ -157,7 +160,7 @@ class Trunks:
                 )
             except PathloomError as error:
                 if self._faults.get(name) != str(error):
-                    log.warning("trunk %r was not changed: %s", name, error)
+                    log.warning("trunk %r was not changed: %s", name, error, extra=about("trunk", name))
                 self._faults[name], self._behind[name] = str(error), time.monotonic() + RETRY_SECONDS
             else:
                 self._faults.pop(name, None)
@@ -177,7 +180,7 @@ class Trunks:
         try:
             self._steer(trunk, trunk.scheme)
         except InputError as error:
-            log.warning("trunk %r keeps its last split: %s", trunk.id, error)
+            log.warning("trunk %r keeps its last split: %s", trunk.id, error, extra=about("trunk", trunk.id))
             self._stalled[trunk.id] = str(error)
             with suppress(InputError):
                 self._steer(trunk, None)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from pathloom.control.config import Discovery
+from pathloom.control.events import about
 from pathloom.errors import PathloomError
 from pathloom.model.topology import Link, Node, Topology
 
@@ -45,7 +46,7 @@ class Watch:
                 self._see(await self._look(discover))
             except PathloomError as error:
                 if str(error) != self.blind:
-                    log.warning("discovery failed: %s", error)
+                    log.warning("discovery failed: %s", error, extra=about("controller", "discovery"))
                 self.blind = str(error)
             interval = self._settings.interval
             pause = interval if self.calm else min(interval, (time.monotonic() - self._stirred_at) / 8)

@@ -18,6 +18,7 @@ from pathloom.errors import PathloomError
 
 log = logging.getLogger(__name__)
 
+_EVENT = {"kind": "directory", "subject": ""}  # see control/events.py
 _RETRY_SECONDS = 0.25
 _RANK = {f"ou={table}": rank for rank, table in enumerate(entries.TABLES.values())}
 _Result = TypeVar("_Result")
@@ -72,6 +73,11 @@ class Store:
         """Undo what others have changed in the directory."""
         with self._lock:
             return self._submit(lambda connection, _: self._catch_up(connection))
+
+    @property
+    def behind(self) -> bool:
+        """A write has failed, and the directory has not caught up since."""
+        return self._behind
 
     async def keep(self) -> None:
         """Catch up as soon as a directory that was away is back."""
@@ -129,7 +135,7 @@ class Store:
             return work(self._connection, job)
         except PathloomError as error:
             if not self._behind:
-                log.warning("%s", error)
+                log.warning("%s", error, extra=_EVENT)
             self._drop()
             self._behind, self._doomed = True, (self._queued, str(error))
             raise
@@ -141,7 +147,7 @@ class Store:
         writes = writes_between(held, desired)
         _write(connection, writes)
         if writes or self._behind:
-            log.info("the directory is up to date, after %d writes", len(writes))
+            log.info("the directory is up to date, after %d writes", len(writes), extra=_EVENT)
         self._behind, self._covered = False, latest
 
     def _drop(self) -> None:

@@ -1,0 +1,31 @@
+"""Words what a plan does to its flows."""
+
+import logging
+
+from pathloom.control.events import about
+from pathloom.control.ledger import Ledger, Plan
+from pathloom.model.records import FlowRecord
+from pathloom.model.units import format_rate
+
+log = logging.getLogger(__name__)
+
+
+def announce(ledger: Ledger, plan: Plan) -> None:
+    """Call this just before the plan is committed, while the ledger has its old LSPs too."""
+    for name, flow in plan.after.items():
+        if flow.lsp:
+            if change := _change(ledger, plan.before.get(name), flow):
+                log.info("flow %r %s", name, change, extra=about("flow", name))
+        elif name in plan.reasons and plan.reasons[name] != ledger.parked.get(name):
+            log.warning("flow %r is down: %s", name, plan.reasons[name], extra=about("flow", name))
+
+
+def _change(ledger: Ledger, old: FlowRecord | None, new: FlowRecord) -> str | None:
+    lsp = ledger.lsps[new.lsp]
+    routers = [ledger.names.get(at, at) for at in (*(hop.router for hop in lsp.hops), new.egress)]
+    place = f"{' > '.join(routers)} (LSP {lsp.id}{', with a backup' if lsp.backup_hops else ''})"
+    if old is None:
+        return f"admitted with {format_rate(new.bandwidth)} on {place}"
+    if old.bandwidth != new.bandwidth:
+        return f"resized from {format_rate(old.bandwidth)} to {format_rate(new.bandwidth)} on {place}"
+    return f"moved to {place}" if old.lsp != new.lsp else None
