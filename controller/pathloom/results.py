@@ -67,6 +67,56 @@ class Lsp:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Usage:
+    """What a flow sends. Drops are those of its whole LSP. `unmeasured` says why a figure is None."""
+
+    measured_bps: int | None
+    demoted_bps: int | None
+    sent_packets: int | None
+    sent_bytes: int | None
+    demoted_packets: int | None
+    demoted_bytes: int | None
+    dropped_packets: int | None
+    lsp_packets: int | None
+    lsp_flows: int
+    unmeasured: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TracedHop:
+    """`state` is ok, stops, unreached or unknown. `label` is as seen, and `delay_ms` since the ingress."""
+
+    router: str
+    state: str
+    link: str | None
+    expected_label: int
+    label: int | None
+    probes: int | None
+    delay_ms: float | None
+    packets: int | None
+    bytes: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TracedPath:
+    backup: bool
+    state: str
+    stops_at: str | None
+    reason: str | None
+    probes: int
+    hops: tuple[TracedHop, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trace:
+    """`state` is ok, broken or unknown: the worst of its paths'."""
+
+    lsp: int
+    state: str
+    paths: tuple[TracedPath, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class TreeSource:
     name: str
     prefix: str
@@ -196,6 +246,8 @@ class RouterState:
     edge: bool
     connected: bool
     driver: str | None
+    latitude: float | None = None
+    longitude: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,9 @@ READING = frozenset(
     {
         "GetFlow",
         "ListFlows",
+        "MeasureFlow",
         "GetLsp",
+        "TraceLsp",
         "ListLsps",
         "ListLinks",
         "ListTrunks",

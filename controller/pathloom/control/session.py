@@ -21,7 +21,8 @@ class Refusal(PathloomError):
         self.router = router
 
 
-_Work = Sequence[wire.Operation] | wire.SnapshotRequest | wire.MeasurementRequest | wire.WaveRequest
+_Question = wire.SnapshotRequest | wire.MeasurementRequest | wire.WaveRequest | wire.Inspection
+_Work = Sequence[wire.Operation] | _Question
 
 
 @dataclass
@@ -60,6 +61,9 @@ class Session:
         return self._enqueue(wire.MeasurementRequest())
 
     def waves(self, request: wire.WaveRequest) -> asyncio.Future[wire.WaveAnswer]:
+        return self._enqueue(request)
+
+    def inspect(self, request: wire.Inspection) -> asyncio.Future[wire.Findings]:
         return self._enqueue(request)
 
     def end(self, why: str) -> None:
@@ -115,6 +119,9 @@ class Session:
             elif isinstance(request := self._jobs[0].work, wire.WaveRequest):
                 await self._send(wire.ControllerMessage(wave_request=request))
                 self._finish((await self._answer("wave_answer")).wave_answer)
+            elif isinstance(request, wire.Inspection):
+                await self._send(wire.ControllerMessage(inspection=request))
+                self._finish((await self._answer("findings")).findings)
             else:
                 await self._decide()
             self._sequence += 1

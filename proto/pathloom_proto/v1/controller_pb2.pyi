@@ -361,6 +361,93 @@ class Flow(_message.Message):
 Global___Flow: _TypeAlias = Flow  # noqa: Y015
 
 @_typing.final
+class Usage(_message.Message):
+    """In IP bytes. What could not be measured is absent, and `unmeasured` says why."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEASURED_BPS_FIELD_NUMBER: _builtins.int
+    DEMOTED_BPS_FIELD_NUMBER: _builtins.int
+    SENT_PACKETS_FIELD_NUMBER: _builtins.int
+    SENT_BYTES_FIELD_NUMBER: _builtins.int
+    DEMOTED_PACKETS_FIELD_NUMBER: _builtins.int
+    DEMOTED_BYTES_FIELD_NUMBER: _builtins.int
+    DROPPED_PACKETS_FIELD_NUMBER: _builtins.int
+    LSP_PACKETS_FIELD_NUMBER: _builtins.int
+    LSP_FLOWS_FIELD_NUMBER: _builtins.int
+    UNMEASURED_FIELD_NUMBER: _builtins.int
+    measured_bps: _builtins.int
+    """all that the flow sent into its LSP"""
+    demoted_bps: _builtins.int
+    """the part of that beyond its booking"""
+    sent_packets: _builtins.int
+    sent_bytes: _builtins.int
+    demoted_packets: _builtins.int
+    demoted_bytes: _builtins.int
+    dropped_packets: _builtins.int
+    """Packets that entered the flow's present LSP and have not reached its egress, of all flows on it."""
+    lsp_packets: _builtins.int
+    """how many entered it"""
+    lsp_flows: _builtins.int
+    unmeasured: _builtins.str
+    def __init__(
+        self,
+        *,
+        measured_bps: _builtins.int | None = ...,
+        demoted_bps: _builtins.int | None = ...,
+        sent_packets: _builtins.int | None = ...,
+        sent_bytes: _builtins.int | None = ...,
+        demoted_packets: _builtins.int | None = ...,
+        demoted_bytes: _builtins.int | None = ...,
+        dropped_packets: _builtins.int | None = ...,
+        lsp_packets: _builtins.int | None = ...,
+        lsp_flows: _builtins.int = ...,
+        unmeasured: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_demoted_bps", b"_demoted_bps", "_demoted_bytes", b"_demoted_bytes", "_demoted_packets", b"_demoted_packets", "_dropped_packets", b"_dropped_packets", "_lsp_packets", b"_lsp_packets", "_measured_bps", b"_measured_bps", "_sent_bytes", b"_sent_bytes", "_sent_packets", b"_sent_packets", "_unmeasured", b"_unmeasured", "demoted_bps", b"demoted_bps", "demoted_bytes", b"demoted_bytes", "demoted_packets", b"demoted_packets", "dropped_packets", b"dropped_packets", "lsp_packets", b"lsp_packets", "measured_bps", b"measured_bps", "sent_bytes", b"sent_bytes", "sent_packets", b"sent_packets", "unmeasured", b"unmeasured"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_demoted_bps", b"_demoted_bps", "_demoted_bytes", b"_demoted_bytes", "_demoted_packets", b"_demoted_packets", "_dropped_packets", b"_dropped_packets", "_lsp_packets", b"_lsp_packets", "_measured_bps", b"_measured_bps", "_sent_bytes", b"_sent_bytes", "_sent_packets", b"_sent_packets", "_unmeasured", b"_unmeasured", "demoted_bps", b"demoted_bps", "demoted_bytes", b"demoted_bytes", "demoted_packets", b"demoted_packets", "dropped_packets", b"dropped_packets", "lsp_flows", b"lsp_flows", "lsp_packets", b"lsp_packets", "measured_bps", b"measured_bps", "sent_bytes", b"sent_bytes", "sent_packets", b"sent_packets", "unmeasured", b"unmeasured"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__demoted_bps: _TypeAlias = _typing.Literal["demoted_bps"]  # noqa: Y015
+    _WhichOneofArgType__demoted_bps: _TypeAlias = _typing.Literal["_demoted_bps", b"_demoted_bps"]  # noqa: Y015
+    _WhichOneofReturnType__demoted_bytes: _TypeAlias = _typing.Literal["demoted_bytes"]  # noqa: Y015
+    _WhichOneofArgType__demoted_bytes: _TypeAlias = _typing.Literal["_demoted_bytes", b"_demoted_bytes"]  # noqa: Y015
+    _WhichOneofReturnType__demoted_packets: _TypeAlias = _typing.Literal["demoted_packets"]  # noqa: Y015
+    _WhichOneofArgType__demoted_packets: _TypeAlias = _typing.Literal["_demoted_packets", b"_demoted_packets"]  # noqa: Y015
+    _WhichOneofReturnType__dropped_packets: _TypeAlias = _typing.Literal["dropped_packets"]  # noqa: Y015
+    _WhichOneofArgType__dropped_packets: _TypeAlias = _typing.Literal["_dropped_packets", b"_dropped_packets"]  # noqa: Y015
+    _WhichOneofReturnType__lsp_packets: _TypeAlias = _typing.Literal["lsp_packets"]  # noqa: Y015
+    _WhichOneofArgType__lsp_packets: _TypeAlias = _typing.Literal["_lsp_packets", b"_lsp_packets"]  # noqa: Y015
+    _WhichOneofReturnType__measured_bps: _TypeAlias = _typing.Literal["measured_bps"]  # noqa: Y015
+    _WhichOneofArgType__measured_bps: _TypeAlias = _typing.Literal["_measured_bps", b"_measured_bps"]  # noqa: Y015
+    _WhichOneofReturnType__sent_bytes: _TypeAlias = _typing.Literal["sent_bytes"]  # noqa: Y015
+    _WhichOneofArgType__sent_bytes: _TypeAlias = _typing.Literal["_sent_bytes", b"_sent_bytes"]  # noqa: Y015
+    _WhichOneofReturnType__sent_packets: _TypeAlias = _typing.Literal["sent_packets"]  # noqa: Y015
+    _WhichOneofArgType__sent_packets: _TypeAlias = _typing.Literal["_sent_packets", b"_sent_packets"]  # noqa: Y015
+    _WhichOneofReturnType__unmeasured: _TypeAlias = _typing.Literal["unmeasured"]  # noqa: Y015
+    _WhichOneofArgType__unmeasured: _TypeAlias = _typing.Literal["_unmeasured", b"_unmeasured"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__demoted_bps) -> _WhichOneofReturnType__demoted_bps | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__demoted_bytes) -> _WhichOneofReturnType__demoted_bytes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__demoted_packets) -> _WhichOneofReturnType__demoted_packets | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dropped_packets) -> _WhichOneofReturnType__dropped_packets | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lsp_packets) -> _WhichOneofReturnType__lsp_packets | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__measured_bps) -> _WhichOneofReturnType__measured_bps | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sent_bytes) -> _WhichOneofReturnType__sent_bytes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sent_packets) -> _WhichOneofReturnType__sent_packets | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unmeasured) -> _WhichOneofReturnType__unmeasured | None: ...
+
+Global___Usage: _TypeAlias = Usage  # noqa: Y015
+
+@_typing.final
 class ReoptimiseRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -781,6 +868,154 @@ class Lsp(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trunk) -> _WhichOneofReturnType__trunk | None: ...
 
 Global___Lsp: _TypeAlias = Lsp  # noqa: Y015
+
+@_typing.final
+class Trace(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LSP_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    PATHS_FIELD_NUMBER: _builtins.int
+    lsp: _builtins.int
+    state: _builtins.str
+    """the worst of its paths'"""
+    @_builtins.property
+    def paths(self) -> _containers.RepeatedCompositeFieldContainer[Global___TracedPath]:
+        """the primary, and the backup if there is one"""
+
+    def __init__(
+        self,
+        *,
+        lsp: _builtins.int = ...,
+        state: _builtins.str = ...,
+        paths: _abc.Iterable[Global___TracedPath] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lsp", b"lsp", "paths", b"paths", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Trace: _TypeAlias = Trace  # noqa: Y015
+
+@_typing.final
+class TracedPath(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BACKUP_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    STOPS_AT_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    PROBES_FIELD_NUMBER: _builtins.int
+    HOPS_FIELD_NUMBER: _builtins.int
+    backup: _builtins.bool
+    state: _builtins.str
+    """"ok", "broken", or "unknown" for want of an agent"""
+    stops_at: _builtins.str
+    """if broken: the last router known to have had the probes"""
+    reason: _builtins.str
+    probes: _builtins.int
+    """how many were sent"""
+    @_builtins.property
+    def hops(self) -> _containers.RepeatedCompositeFieldContainer[Global___TracedHop]: ...
+    def __init__(
+        self,
+        *,
+        backup: _builtins.bool = ...,
+        state: _builtins.str = ...,
+        stops_at: _builtins.str | None = ...,
+        reason: _builtins.str | None = ...,
+        probes: _builtins.int = ...,
+        hops: _abc.Iterable[Global___TracedHop] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_reason", b"_reason", "_stops_at", b"_stops_at", "reason", b"reason", "stops_at", b"stops_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reason", b"_reason", "_stops_at", b"_stops_at", "backup", b"backup", "hops", b"hops", "probes", b"probes", "reason", b"reason", "state", b"state", "stops_at", b"stops_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__reason: _TypeAlias = _typing.Literal["reason"]  # noqa: Y015
+    _WhichOneofArgType__reason: _TypeAlias = _typing.Literal["_reason", b"_reason"]  # noqa: Y015
+    _WhichOneofReturnType__stops_at: _TypeAlias = _typing.Literal["stops_at"]  # noqa: Y015
+    _WhichOneofArgType__stops_at: _TypeAlias = _typing.Literal["_stops_at", b"_stops_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reason) -> _WhichOneofReturnType__reason | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__stops_at) -> _WhichOneofReturnType__stops_at | None: ...
+
+Global___TracedPath: _TypeAlias = TracedPath  # noqa: Y015
+
+@_typing.final
+class TracedHop(_message.Message):
+    """A router, and what arrived at it; for the ingress, what left it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROUTER_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    LINK_FIELD_NUMBER: _builtins.int
+    EXPECTED_LABEL_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    PROBES_FIELD_NUMBER: _builtins.int
+    DELAY_MS_FIELD_NUMBER: _builtins.int
+    PACKETS_FIELD_NUMBER: _builtins.int
+    BYTES_FIELD_NUMBER: _builtins.int
+    router: _builtins.str
+    state: _builtins.str
+    """"ok", "stops", "unreached", or "unknown" if its agent is away"""
+    link: _builtins.str
+    """by which the probes should arrive"""
+    expected_label: _builtins.int
+    label: _builtins.int
+    """as seen on the wire"""
+    probes: _builtins.int
+    """how many it saw"""
+    delay_ms: _builtins.float
+    """the median since the ingress, with the offset between the two clocks"""
+    packets: _builtins.int
+    """with this label, without probes; at the ingress, of both paths"""
+    bytes: _builtins.int
+    def __init__(
+        self,
+        *,
+        router: _builtins.str = ...,
+        state: _builtins.str = ...,
+        link: _builtins.str | None = ...,
+        expected_label: _builtins.int = ...,
+        label: _builtins.int | None = ...,
+        probes: _builtins.int | None = ...,
+        delay_ms: _builtins.float | None = ...,
+        packets: _builtins.int | None = ...,
+        bytes: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bytes", b"_bytes", "_delay_ms", b"_delay_ms", "_label", b"_label", "_link", b"_link", "_packets", b"_packets", "_probes", b"_probes", "bytes", b"bytes", "delay_ms", b"delay_ms", "label", b"label", "link", b"link", "packets", b"packets", "probes", b"probes"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bytes", b"_bytes", "_delay_ms", b"_delay_ms", "_label", b"_label", "_link", b"_link", "_packets", b"_packets", "_probes", b"_probes", "bytes", b"bytes", "delay_ms", b"delay_ms", "expected_label", b"expected_label", "label", b"label", "link", b"link", "packets", b"packets", "probes", b"probes", "router", b"router", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bytes: _TypeAlias = _typing.Literal["bytes"]  # noqa: Y015
+    _WhichOneofArgType__bytes: _TypeAlias = _typing.Literal["_bytes", b"_bytes"]  # noqa: Y015
+    _WhichOneofReturnType__delay_ms: _TypeAlias = _typing.Literal["delay_ms"]  # noqa: Y015
+    _WhichOneofArgType__delay_ms: _TypeAlias = _typing.Literal["_delay_ms", b"_delay_ms"]  # noqa: Y015
+    _WhichOneofReturnType__label: _TypeAlias = _typing.Literal["label"]  # noqa: Y015
+    _WhichOneofArgType__label: _TypeAlias = _typing.Literal["_label", b"_label"]  # noqa: Y015
+    _WhichOneofReturnType__link: _TypeAlias = _typing.Literal["link"]  # noqa: Y015
+    _WhichOneofArgType__link: _TypeAlias = _typing.Literal["_link", b"_link"]  # noqa: Y015
+    _WhichOneofReturnType__packets: _TypeAlias = _typing.Literal["packets"]  # noqa: Y015
+    _WhichOneofArgType__packets: _TypeAlias = _typing.Literal["_packets", b"_packets"]  # noqa: Y015
+    _WhichOneofReturnType__probes: _TypeAlias = _typing.Literal["probes"]  # noqa: Y015
+    _WhichOneofArgType__probes: _TypeAlias = _typing.Literal["_probes", b"_probes"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bytes) -> _WhichOneofReturnType__bytes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__delay_ms) -> _WhichOneofReturnType__delay_ms | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__label) -> _WhichOneofReturnType__label | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__link) -> _WhichOneofReturnType__link | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__packets) -> _WhichOneofReturnType__packets | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__probes) -> _WhichOneofReturnType__probes | None: ...
+
+Global___TracedHop: _TypeAlias = TracedHop  # noqa: Y015
 
 @_typing.final
 class LspPage(_message.Message):
@@ -1403,12 +1638,17 @@ class Router(_message.Message):
     EDGE_FIELD_NUMBER: _builtins.int
     CONNECTED_FIELD_NUMBER: _builtins.int
     DRIVER_FIELD_NUMBER: _builtins.int
+    LATITUDE_FIELD_NUMBER: _builtins.int
+    LONGITUDE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     router_id: _builtins.str
     edge: _builtins.bool
     connected: _builtins.bool
     """its agent is connected and has reported its state"""
     driver: _builtins.str
+    latitude: _builtins.float
+    """from the controller's config"""
+    longitude: _builtins.float
     def __init__(
         self,
         *,
@@ -1417,14 +1657,25 @@ class Router(_message.Message):
         edge: _builtins.bool = ...,
         connected: _builtins.bool = ...,
         driver: _builtins.str | None = ...,
+        latitude: _builtins.float | None = ...,
+        longitude: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_driver", b"_driver", "driver", b"driver"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_driver", b"_driver", "_latitude", b"_latitude", "_longitude", b"_longitude", "driver", b"driver", "latitude", b"latitude", "longitude", b"longitude"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_driver", b"_driver", "connected", b"connected", "driver", b"driver", "edge", b"edge", "name", b"name", "router_id", b"router_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_driver", b"_driver", "_latitude", b"_latitude", "_longitude", b"_longitude", "connected", b"connected", "driver", b"driver", "edge", b"edge", "latitude", b"latitude", "longitude", b"longitude", "name", b"name", "router_id", b"router_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__driver: _TypeAlias = _typing.Literal["driver"]  # noqa: Y015
     _WhichOneofArgType__driver: _TypeAlias = _typing.Literal["_driver", b"_driver"]  # noqa: Y015
+    _WhichOneofReturnType__latitude: _TypeAlias = _typing.Literal["latitude"]  # noqa: Y015
+    _WhichOneofArgType__latitude: _TypeAlias = _typing.Literal["_latitude", b"_latitude"]  # noqa: Y015
+    _WhichOneofReturnType__longitude: _TypeAlias = _typing.Literal["longitude"]  # noqa: Y015
+    _WhichOneofArgType__longitude: _TypeAlias = _typing.Literal["_longitude", b"_longitude"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__driver) -> _WhichOneofReturnType__driver | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latitude) -> _WhichOneofReturnType__latitude | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__longitude) -> _WhichOneofReturnType__longitude | None: ...
 
 Global___Router: _TypeAlias = Router  # noqa: Y015
 

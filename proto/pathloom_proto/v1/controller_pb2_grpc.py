@@ -79,6 +79,11 @@ class ControllerStub:
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.FlowId.SerializeToString,
                 response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Flow.FromString,
                 _registered_method=True)
+        self.MeasureFlow = channel.unary_unary(
+                '/pathloom.v1.Controller/MeasureFlow',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.FlowId.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Usage.FromString,
+                _registered_method=True)
         self.ListFlows = channel.unary_stream(
                 '/pathloom.v1.Controller/ListFlows',
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.SerializeToString,
@@ -88,6 +93,11 @@ class ControllerStub:
                 '/pathloom.v1.Controller/GetLsp',
                 request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.LspId.SerializeToString,
                 response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Lsp.FromString,
+                _registered_method=True)
+        self.TraceLsp = channel.unary_unary(
+                '/pathloom.v1.Controller/TraceLsp',
+                request_serializer=pathloom__proto_dot_v1_dot_controller__pb2.LspId.SerializeToString,
+                response_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.Trace.FromString,
                 _registered_method=True)
         self.ListLsps = channel.unary_stream(
                 '/pathloom.v1.Controller/ListLsps',
@@ -220,6 +230,13 @@ class ControllerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def MeasureFlow(self, request, context):
+        """Watches a flow's counters for half a second.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListFlows(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -228,6 +245,13 @@ class ControllerServicer:
 
     def GetLsp(self, request, context):
         """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def TraceLsp(self, request, context):
+        """Sends labelled probes down an LSP and its backup. A broken LSP is an ordinary answer.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -362,6 +386,11 @@ def add_ControllerServicer_to_server(servicer, server):
                     request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.FlowId.FromString,
                     response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Flow.SerializeToString,
             ),
+            'MeasureFlow': grpc.unary_unary_rpc_method_handler(
+                    servicer.MeasureFlow,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.FlowId.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Usage.SerializeToString,
+            ),
             'ListFlows': grpc.unary_stream_rpc_method_handler(
                     servicer.ListFlows,
                     request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.ListRequest.FromString,
@@ -371,6 +400,11 @@ def add_ControllerServicer_to_server(servicer, server):
                     servicer.GetLsp,
                     request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.LspId.FromString,
                     response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Lsp.SerializeToString,
+            ),
+            'TraceLsp': grpc.unary_unary_rpc_method_handler(
+                    servicer.TraceLsp,
+                    request_deserializer=pathloom__proto_dot_v1_dot_controller__pb2.LspId.FromString,
+                    response_serializer=pathloom__proto_dot_v1_dot_controller__pb2.Trace.SerializeToString,
             ),
             'ListLsps': grpc.unary_stream_rpc_method_handler(
                     servicer.ListLsps,
@@ -692,6 +726,33 @@ class Controller:
             _registered_method=True)
 
     @staticmethod
+    def MeasureFlow(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/MeasureFlow',
+            pathloom__proto_dot_v1_dot_controller__pb2.FlowId.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Usage.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def ListFlows(request,
             target,
             options=(),
@@ -735,6 +796,33 @@ class Controller:
             '/pathloom.v1.Controller/GetLsp',
             pathloom__proto_dot_v1_dot_controller__pb2.LspId.SerializeToString,
             pathloom__proto_dot_v1_dot_controller__pb2.Lsp.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def TraceLsp(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/pathloom.v1.Controller/TraceLsp',
+            pathloom__proto_dot_v1_dot_controller__pb2.LspId.SerializeToString,
+            pathloom__proto_dot_v1_dot_controller__pb2.Trace.FromString,
             options,
             channel_credentials,
             insecure,

@@ -49,8 +49,12 @@ class ControllerStub:
     SetLink: _grpc.UnaryUnaryMultiCallable[_controller_pb2.SetLinkRequest, _controller_pb2.Moves]
     """Drains links or sets their subscription factor. The setting is stored."""
     GetFlow: _grpc.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Flow]
+    MeasureFlow: _grpc.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Usage]
+    """Watches a flow's counters for half a second."""
     ListFlows: _grpc.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.FlowPage]
     GetLsp: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LspId, _controller_pb2.Lsp]
+    TraceLsp: _grpc.UnaryUnaryMultiCallable[_controller_pb2.LspId, _controller_pb2.Trace]
+    """Sends labelled probes down an LSP and its backup. A broken LSP is an ordinary answer."""
     ListLsps: _grpc.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.LspPage]
     ListLinks: _grpc.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.LinkPage]
     AddTrunk: _grpc.UnaryUnaryMultiCallable[_controller_pb2.AddTrunkRequest, _controller_pb2.Trunk]
@@ -88,8 +92,12 @@ class ControllerAsyncStub(ControllerStub):
     SetLink: _aio.UnaryUnaryMultiCallable[_controller_pb2.SetLinkRequest, _controller_pb2.Moves]  # type: ignore[assignment]
     """Drains links or sets their subscription factor. The setting is stored."""
     GetFlow: _aio.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Flow]  # type: ignore[assignment]
+    MeasureFlow: _aio.UnaryUnaryMultiCallable[_controller_pb2.FlowId, _controller_pb2.Usage]  # type: ignore[assignment]
+    """Watches a flow's counters for half a second."""
     ListFlows: _aio.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.FlowPage]  # type: ignore[assignment]
     GetLsp: _aio.UnaryUnaryMultiCallable[_controller_pb2.LspId, _controller_pb2.Lsp]  # type: ignore[assignment]
+    TraceLsp: _aio.UnaryUnaryMultiCallable[_controller_pb2.LspId, _controller_pb2.Trace]  # type: ignore[assignment]
+    """Sends labelled probes down an LSP and its backup. A broken LSP is an ordinary answer."""
     ListLsps: _aio.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.LspPage]  # type: ignore[assignment]
     ListLinks: _aio.UnaryStreamMultiCallable[_controller_pb2.ListRequest, _controller_pb2.LinkPage]  # type: ignore[assignment]
     AddTrunk: _aio.UnaryUnaryMultiCallable[_controller_pb2.AddTrunkRequest, _controller_pb2.Trunk]  # type: ignore[assignment]
@@ -180,6 +188,14 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_controller_pb2.Flow, _abc.Awaitable[_controller_pb2.Flow]]: ...
 
     @_abc_1.abstractmethod
+    def MeasureFlow(
+        self,
+        request: _controller_pb2.FlowId,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Usage, _abc.Awaitable[_controller_pb2.Usage]]:
+        """Watches a flow's counters for half a second."""
+
+    @_abc_1.abstractmethod
     def ListFlows(
         self,
         request: _controller_pb2.ListRequest,
@@ -192,6 +208,14 @@ class ControllerServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.LspId,
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.Lsp, _abc.Awaitable[_controller_pb2.Lsp]]: ...
+
+    @_abc_1.abstractmethod
+    def TraceLsp(
+        self,
+        request: _controller_pb2.LspId,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.Trace, _abc.Awaitable[_controller_pb2.Trace]]:
+        """Sends labelled probes down an LSP and its backup. A broken LSP is an ordinary answer."""
 
     @_abc_1.abstractmethod
     def ListLsps(

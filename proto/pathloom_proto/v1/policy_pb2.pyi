@@ -32,6 +32,7 @@ class AgentMessage(_message.Message):
     MEASUREMENTS_FIELD_NUMBER: _builtins.int
     WAVE_ANSWER_FIELD_NUMBER: _builtins.int
     WAVES_ENDED_FIELD_NUMBER: _builtins.int
+    FINDINGS_FIELD_NUMBER: _builtins.int
     waves_ended: _builtins.int
     """unasked, from the root of this session, once its tree is complete"""
     @_builtins.property
@@ -48,6 +49,8 @@ class AgentMessage(_message.Message):
     def measurements(self) -> Global___Measurements: ...
     @_builtins.property
     def wave_answer(self) -> Global___WaveAnswer: ...
+    @_builtins.property
+    def findings(self) -> Global___Findings: ...
     def __init__(
         self,
         *,
@@ -59,12 +62,13 @@ class AgentMessage(_message.Message):
         measurements: Global___Measurements | None = ...,
         wave_answer: Global___WaveAnswer | None = ...,
         waves_ended: _builtins.int = ...,
+        findings: Global___Findings | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot", "wave_answer", b"wave_answer", "waves_ended", b"waves_ended"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings", "hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot", "wave_answer", b"wave_answer", "waves_ended", b"waves_ended"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot", "wave_answer", b"wave_answer", "waves_ended", b"waves_ended"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings", "hello", b"hello", "kind", b"kind", "links", b"links", "measurements", b"measurements", "outranked", b"outranked", "report", b"report", "snapshot", b"snapshot", "wave_answer", b"wave_answer", "waves_ended", b"waves_ended"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["hello", "snapshot", "report", "links", "outranked", "measurements", "wave_answer", "waves_ended"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["hello", "snapshot", "report", "links", "outranked", "measurements", "wave_answer", "waves_ended", "findings"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -80,6 +84,7 @@ class ControllerMessage(_message.Message):
     WELCOME_FIELD_NUMBER: _builtins.int
     MEASUREMENT_REQUEST_FIELD_NUMBER: _builtins.int
     WAVE_REQUEST_FIELD_NUMBER: _builtins.int
+    INSPECTION_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """from 1, rising; the answer repeats it"""
     @_builtins.property
@@ -102,6 +107,10 @@ class ControllerMessage(_message.Message):
     def wave_request(self) -> Global___WaveRequest:
         """answered by a WaveAnswer"""
 
+    @_builtins.property
+    def inspection(self) -> Global___Inspection:
+        """answered by Findings"""
+
     def __init__(
         self,
         *,
@@ -111,12 +120,13 @@ class ControllerMessage(_message.Message):
         welcome: Global___Welcome | None = ...,
         measurement_request: Global___MeasurementRequest | None = ...,
         wave_request: Global___WaveRequest | None = ...,
+        inspection: Global___Inspection | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "measurement_request", b"measurement_request", "snapshot_request", b"snapshot_request", "wave_request", b"wave_request", "welcome", b"welcome"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "inspection", b"inspection", "kind", b"kind", "measurement_request", b"measurement_request", "snapshot_request", b"snapshot_request", "wave_request", b"wave_request", "welcome", b"welcome"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "kind", b"kind", "measurement_request", b"measurement_request", "sequence", b"sequence", "snapshot_request", b"snapshot_request", "wave_request", b"wave_request", "welcome", b"welcome"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decision", b"decision", "inspection", b"inspection", "kind", b"kind", "measurement_request", b"measurement_request", "sequence", b"sequence", "snapshot_request", b"snapshot_request", "wave_request", b"wave_request", "welcome", b"welcome"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["decision", "snapshot_request", "welcome", "measurement_request", "wave_request"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["decision", "snapshot_request", "welcome", "measurement_request", "wave_request", "inspection"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -890,6 +900,312 @@ class LaneCounters(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___LaneCounters: _TypeAlias = LaneCounters  # noqa: Y015
+
+@_typing.final
+class Inspection(_message.Message):
+    """A step of a trace, or a reading of counters. The agent takes the fields in order.
+    Each probe has a random token, by which the routers that expect it know it.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EXPECT_FIELD_NUMBER: _builtins.int
+    LAUNCHES_FIELD_NUMBER: _builtins.int
+    REPORT_FIELD_NUMBER: _builtins.int
+    FORGET_FIELD_NUMBER: _builtins.int
+    FILTERS_FIELD_NUMBER: _builtins.int
+    LSPS_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
+    forget: _builtins.bool
+    """the reported ones; the agent also forgets old ones by itself"""
+    @_builtins.property
+    def expect(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """tokens"""
+
+    @_builtins.property
+    def launches(self) -> _containers.RepeatedCompositeFieldContainer[Global___Launch]: ...
+    @_builtins.property
+    def report(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """tokens"""
+
+    @_builtins.property
+    def filters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """whose tallies are wanted"""
+
+    @_builtins.property
+    def lsps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        expect: _abc.Iterable[_builtins.int] | None = ...,
+        launches: _abc.Iterable[Global___Launch] | None = ...,
+        report: _abc.Iterable[_builtins.int] | None = ...,
+        forget: _builtins.bool = ...,
+        filters: _abc.Iterable[_builtins.int] | None = ...,
+        lsps: _abc.Iterable[_builtins.int] | None = ...,
+        labels: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expect", b"expect", "filters", b"filters", "forget", b"forget", "labels", b"labels", "launches", b"launches", "lsps", b"lsps", "report", b"report"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Inspection: _TypeAlias = Inspection  # noqa: Y015
+
+@_typing.final
+class Launch(_message.Message):
+    """At the ingress: send one probe for each token. They go through the LSP's push if that leads
+    to this path now, and else straight to the next hop.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKENS_FIELD_NUMBER: _builtins.int
+    PATH_FIELD_NUMBER: _builtins.int
+    BACKUP_FIELD_NUMBER: _builtins.int
+    EGRESS_FIELD_NUMBER: _builtins.int
+    backup: _builtins.bool
+    egress: _builtins.str
+    """its router id"""
+    @_builtins.property
+    def tokens(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def path(self) -> Global___Push: ...
+    def __init__(
+        self,
+        *,
+        tokens: _abc.Iterable[_builtins.int] | None = ...,
+        path: Global___Push | None = ...,
+        backup: _builtins.bool = ...,
+        egress: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["path", b"path"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backup", b"backup", "egress", b"egress", "path", b"path", "tokens", b"tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Launch: _TypeAlias = Launch  # noqa: Y015
+
+@_typing.final
+class Findings(_message.Message):
+    """What the agent does not hold is left out."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class SightingsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        @_builtins.property
+        def value(self) -> Global___Sighting: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: Global___Sighting | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class FiltersEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        @_builtins.property
+        def value(self) -> Global___Tally: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: Global___Tally | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class LspsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        @_builtins.property
+        def value(self) -> Global___Tally: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: Global___Tally | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class LabelsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        @_builtins.property
+        def value(self) -> Global___Tally: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: Global___Tally | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    SEQUENCE_FIELD_NUMBER: _builtins.int
+    SIGHTINGS_FIELD_NUMBER: _builtins.int
+    FILTERS_FIELD_NUMBER: _builtins.int
+    LSPS_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
+    READ_NS_FIELD_NUMBER: _builtins.int
+    sequence: _builtins.int
+    read_ns: _builtins.int
+    """when the tallies were read, on a clock that is never set"""
+    @_builtins.property
+    def sightings(self) -> _containers.MessageMap[_builtins.int, Global___Sighting]:
+        """by token"""
+
+    @_builtins.property
+    def filters(self) -> _containers.MessageMap[_builtins.int, Global___Tally]:
+        """what each sent into its LSP"""
+
+    @_builtins.property
+    def lsps(self) -> _containers.MessageMap[_builtins.int, Global___Tally]:
+        """what was pushed, onto either path"""
+
+    @_builtins.property
+    def labels(self) -> _containers.MessageMap[_builtins.int, Global___Tally]:
+        """what arrived with each"""
+
+    def __init__(
+        self,
+        *,
+        sequence: _builtins.int = ...,
+        sightings: _abc.Mapping[_builtins.int, Global___Sighting] | None = ...,
+        filters: _abc.Mapping[_builtins.int, Global___Tally] | None = ...,
+        lsps: _abc.Mapping[_builtins.int, Global___Tally] | None = ...,
+        labels: _abc.Mapping[_builtins.int, Global___Tally] | None = ...,
+        read_ns: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["filters", b"filters", "labels", b"labels", "lsps", b"lsps", "read_ns", b"read_ns", "sequence", b"sequence", "sightings", b"sightings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Findings: _TypeAlias = Findings  # noqa: Y015
+
+@_typing.final
+class Sighting(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ARRIVAL_FIELD_NUMBER: _builtins.int
+    DEPARTURE_FIELD_NUMBER: _builtins.int
+    DELIVERED_FIELD_NUMBER: _builtins.int
+    delivered: _builtins.bool
+    """to the agent, after the pop"""
+    @_builtins.property
+    def arrival(self) -> Global___Passage: ...
+    @_builtins.property
+    def departure(self) -> Global___Passage:
+        """into the queue of a core interface"""
+
+    def __init__(
+        self,
+        *,
+        arrival: Global___Passage | None = ...,
+        departure: Global___Passage | None = ...,
+        delivered: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["arrival", b"arrival", "departure", b"departure"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrival", b"arrival", "delivered", b"delivered", "departure", b"departure"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Sighting: _TypeAlias = Sighting  # noqa: Y015
+
+@_typing.final
+class Passage(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_NS_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    time_ns: _builtins.int
+    """since 1970, by this router's clock"""
+    label: _builtins.int
+    def __init__(
+        self,
+        *,
+        time_ns: _builtins.int = ...,
+        label: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "time_ns", b"time_ns"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Passage: _TypeAlias = Passage  # noqa: Y015
+
+@_typing.final
+class Tally(_message.Message):
+    """In IP bytes, without probes, since the entry was first installed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PACKETS_FIELD_NUMBER: _builtins.int
+    BYTES_FIELD_NUMBER: _builtins.int
+    DEMOTED_PACKETS_FIELD_NUMBER: _builtins.int
+    DEMOTED_BYTES_FIELD_NUMBER: _builtins.int
+    packets: _builtins.int
+    bytes: _builtins.int
+    demoted_packets: _builtins.int
+    """of a filter: those of them that exceeded its rate"""
+    demoted_bytes: _builtins.int
+    def __init__(
+        self,
+        *,
+        packets: _builtins.int = ...,
+        bytes: _builtins.int = ...,
+        demoted_packets: _builtins.int = ...,
+        demoted_bytes: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes", b"bytes", "demoted_bytes", b"demoted_bytes", "demoted_packets", b"demoted_packets", "packets", b"packets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Tally: _TypeAlias = Tally  # noqa: Y015
 
 @_typing.final
 class WaveRequest(_message.Message):
