@@ -1,0 +1,1 @@
+"""Each kind of record as the attributes of an entry, and back."""

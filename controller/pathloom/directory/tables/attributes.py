@@ -1,0 +1,64 @@
+"""What the tables share: reading an entry's attributes, and the forms of lists and hops in them."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeVar
+
+from pathloom.model.records import Hop
+
+Values = dict[str, object]  # by attribute, less its `pathloom`; None or an empty list leaves it out
+_Value = TypeVar("_Value")
+
+
+class Stored:
+    """An entry as it was read. Attributes go by their names less `pathloom`."""
+
+    def __init__(self, attributes: Mapping[str, list[bytes]]) -> None:
+        self._attributes = attributes
+
+    def every(self, attribute: str) -> list[str]:
+        return [value.decode() for value in self._attributes.get(f"pathloom{attribute}", ())]
+
+    def one(self, attribute: str) -> str:
+        return self._attributes[f"pathloom{attribute}"][0].decode()
+
+    def maybe(self, attribute: str, kind: Callable[[str], _Value]) -> _Value | None:
+        return next(map(kind, self.every(attribute)), None)
+
+    def flag(self, attribute: str) -> bool:
+        return self.every(attribute) == ["TRUE"]
+
+    def within(self, attribute: str, least: int, most: int) -> int:
+        if not least <= (value := int(self.one(attribute))) <= most:
+            raise ValueError(f"pathloom{attribute} cannot be {value}")
+        return value
+
+    def in_order(self, attribute: str) -> list[str]:
+        pairs = (value.split(" ", 1) for value in self.every(attribute))
+        return [text for _, text in sorted(pairs, key=lambda pair: int(pair[0]))]
+
+    def labelled(self, attribute: str) -> tuple[tuple[Hop, ...], tuple[int, ...]]:
+        steps = [step.split(" ", 1) for step in self.in_order(attribute)]
+        return tuple(hop_of(step[1]) for step in steps), tuple(int(step[0]) for step in steps)
+
+
+def flag(value: bool) -> str | None:
+    return "TRUE" if value else None
+
+
+def numbered(values: Iterable[str]) -> list[str]:
+    """An attribute's values are a set (RFC 4511, 4.1.7), so each carries its position."""
+    return [f"{position} {value}" for position, value in enumerate(values)]
+
+
+def labelled(hops: Iterable[tuple[Hop, int]]) -> list[str]:
+    return numbered(f"{label} {' '.join(hop)}" for hop, label in hops)
+
+
+def as_json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def hop_of(text: str) -> Hop:
+    router, neighbour, next_hop, interface = text.split(" ", 3)
+    return Hop(router, neighbour, next_hop, interface)
