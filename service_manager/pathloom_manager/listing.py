@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pathloom.errors import InputError
-from pathloom_manager.output import print_json
+from pathloom_manager.output import print_json, print_wrapped
 
 if TYPE_CHECKING:
     from pathloom.catalogue import Catalogue
@@ -38,7 +38,6 @@ def print_catalogue(
         return
     for row in rows:
         pairs = [f"{key}={value}" for key, value in row["parameters"].items()]
-        if len(name := ":".join([row["name"], *pairs])) <= _NAME_WIDTH or not pairs:
-            print(f"{name:<{_NAME_WIDTH}} {row['summary']}")
-        else:
-            print(f"{row['name']:<{_NAME_WIDTH}} {row['summary']}\n{'':<{_NAME_WIDTH}}   {' '.join(pairs)}")
+        print_wrapped(row["summary"], head=f"{row['name']:<{_NAME_WIDTH}} ")
+        if pairs:
+            print_wrapped(" ".join(pairs), head=" " * (_NAME_WIDTH + 3))

@@ -5,14 +5,15 @@ import logging
 import os
 import signal
 import sys
-from importlib import import_module
 from itertools import takewhile
 
 import typer
 
 from pathloom.errors import InputError, PathloomError
-from pathloom.model.names import unknown
+from pathloom.model.names import nearest, unknown
+from pathloom_manager.columns import hanging, visible
 from pathloom_manager.output import ExitStatus, print_json, progress
+from pathloom_manager.usage import HELP_OPTIONS, parser
 
 # Each is a module in `commands` with a Typer `app`.
 COMMANDS = {
@@ -24,14 +25,15 @@ COMMANDS = {
     "discover": "Read a network's topology from one router, by SNMP.",
     "flow": "Add, list, resize, move and remove flows.",
     "lsp": "Show the label-switched paths.",
-    "link": "Show, drain and oversubscribe links.",
+    "link": "Show, drain and oversubscribe links, and foresee a failure.",
     "trunk": "Spread best-effort traffic over several LSPs.",
     "tree": "Plan, build and change multipoint-to-point trees.",
+    "events": "Show what has happened, and follow what happens.",
     "audit": "Compare the directory, the ledger and each router's kernel.",
     "run": "Replay a workload with real traffic, and report on it.",
     "simulate": "Admit a workload or a trace on a topology, with no routers.",
     "compare": "Rank routing algorithms on many networks, and report on them.",
-    "balance": "Run a scenario under balancing schemes, simulated or live, and report on them.",
+    "balance": "Compare balancing schemes on a scenario, simulated or live.",
     "provision": "Size a network's links from its demands.",
     "topology": "Show a topology, or convert it to another format.",
     "algorithms": "List the routing algorithms and their parameters.",
@@ -106,10 +108,13 @@ def _dispatch(arguments: list[str]) -> None:
     if name == "help" and rest:
         _dispatch([*rest, "--help"])
     elif name in ("-h", "--help", "help"):
-        print(_HELP.format(commands="\n".join(f"  {key:<14}{text}" for key, text in COMMANDS.items())))
+        lines = (line for key, text in COMMANDS.items() for line in hanging(f"  {key:<14}", text, 80))
+        print(_HELP.format(commands="\n".join(lines)))
     elif name == "--version":
         _print_version(as_json="--json" in rest)
     elif name.startswith("-"):
+        if close := nearest(name.lstrip("-"), ("help", "version")):
+            raise InputError(f"unknown option {name!r}; did you mean '--{close}'?")
         raise InputError(f"a command must come before {name!r}; see `pathloom --help`")
     elif name not in COMMANDS:
         raise InputError(f"{unknown('command', name, COMMANDS)} (see `pathloom --help`)")
@@ -118,13 +123,10 @@ def _dispatch(arguments: list[str]) -> None:
 
 
 def _invoke(name: str, arguments: list[str]) -> None:
-    app: typer.Typer = import_module(f"pathloom_manager.commands.{name}").app
-    app.rich_markup_mode = None  # plain help: importing rich would double the start-up time
-    command = typer.main.get_command(app)
-    command.params = [param for param in command.params if not str(param.name).endswith("_completion")]
+    command = parser(name)
     if not arguments and isinstance(command, typer.core.TyperGroup):
         raise InputError(f"`pathloom {name}` needs one of: {', '.join(command.commands)}")
-    with command.make_context(f"pathloom {name}", arguments, help_option_names=["-h", "--help"]) as context:
+    with command.make_context(f"pathloom {name}", arguments, help_option_names=HELP_OPTIONS) as context:
         command.invoke(context)
 
 
@@ -145,7 +147,7 @@ def _usage_message(error: typer.TyperException) -> str:
 
 
 def _fail(message: str, status: int, arguments: list[str]) -> int:
-    line = " ".join(part.strip() for part in message.splitlines())
+    line = visible(" ".join(part.strip() for part in message.splitlines()))
     progress(f"pathloom: {line}")
     # What follows `--` belongs to another program, as in `lab exec`.
     if "--json" in takewhile(lambda argument: argument != "--", arguments):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -9,6 +10,8 @@ from enum import IntEnum
 from typing import Annotated
 
 import typer
+
+from pathloom_manager.columns import hanging, padded, table, visible, width_of
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
 
@@ -26,18 +29,25 @@ def print_json(value: object) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    cells = [list(header), *([str(cell) for cell in row] for row in rows)]
-    widths = [max(len(row[column]) for row in cells) for column in range(len(header))]
-    for row in cells:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    for line in table(header, [[visible(cell) for cell in row] for row in rows], _width()):
+        print(line)
 
 
 def print_fields(fields: Iterable[tuple[str, object]]) -> None:
     """Print a name and a value to a line, leaving out the values that are `None`."""
-    shown = [(name, value) for name, value in fields if value is not None]
-    width = max(len(name) for name, _ in shown)
+    shown = [(visible(name), value) for name, value in fields if value is not None]
+    width = max(width_of(name) for name, _ in shown)
     for name, value in shown:
-        print(f"{name:<{width}}  {value}")
+        print_wrapped(value, head=padded(name, width + 2))
+
+
+def print_wrapped(text: object, *, head: str = "") -> None:
+    print(*hanging(visible(head), visible(text), _width()), sep="\n")
+
+
+def _width() -> int:
+    """`COLUMNS`, or the terminal's width, or in a pipe 80."""
+    return shutil.get_terminal_size().columns
 
 
 def progress(message: str) -> None:

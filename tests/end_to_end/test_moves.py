@@ -92,7 +92,7 @@ def test_preemption_displaces_the_least_and_nothing_for_a_rejection(lab, client)
 
     assert client.modify_flow(urgent["id"], "400k").displaced == ("large",)
     assert client.flow("large").state == "down"
-    assert client.flow("large").reason in run_pathloom(lab, "flow", "list").stdout
+    assert client.flow("large").reason in " ".join(run_pathloom(lab, "flow", "list").stdout.split())
     client.remove_flow(urgent["id"])
     wait_until_on(client, "large", SHORT)
 

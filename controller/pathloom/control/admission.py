@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,14 +12,15 @@ from pathloom.control.ledger import Ledger, Plan
 from pathloom.control.placement import Placement, Rejected
 from pathloom.control.rollout import Rollout
 from pathloom.errors import InputError, PathloomError
+from pathloom.model.names import advice
 from pathloom.model.records import FlowRecord, Match
 
 log = logging.getLogger(__name__)
 
 
 class UnknownFlow(InputError):
-    def __init__(self, name: str) -> None:
-        super().__init__(f"there is no flow {name!r}")
+    def __init__(self, name: str, known: Iterable[str]) -> None:
+        super().__init__(f"there is no flow {name!r}{advice(name, known)}")
 
 
 class Granted(NamedTuple):
@@ -100,7 +102,7 @@ class Admission:
         while True:
             await self._rollout.idle(name)
             if (flow := self._ledger.flows.get(name)) is None:
-                raise UnknownFlow(name)
+                raise UnknownFlow(name, self._ledger.flows)
             if flow.reverse not in self._ledger.busy:
                 return [flow, self._ledger.flows[flow.reverse]] if flow.reverse else [flow]
             await self._rollout.idle(flow.reverse)

@@ -13,7 +13,7 @@ from pathloom.control.rollout import Rollout
 from pathloom.control.survey import Survey
 from pathloom.control.trees import Trees
 from pathloom.errors import InputError, PathloomError
-from pathloom.model.names import normal, unknown
+from pathloom.model.names import advice, normal, unknown
 from pathloom.model.records import FlowRecord, Hop
 from pathloom.model.units import format_rate, parse_subscription
 from pathloom.routing.network import bookable
@@ -46,7 +46,7 @@ class Maintenance:
         ledger, moves = self._ledger, Moves()
         for name in names:
             if name not in ledger.flows:
-                raise UnknownFlow(name)
+                raise UnknownFlow(name, ledger.flows)
         for flow in by_importance(ledger.flows[name] for name in set(names or ledger.flows)):
             await asyncio.sleep(0)
             outcome = await self._move(flow.id, lambda flow: True)
@@ -128,7 +128,8 @@ class Maintenance:
             ends = {network.nodes[network._node(name)] for name in (a, b)}
             chosen = [index for index, link in enumerate(network.links) if {link.source, link.target} == ends]
             if not chosen:
-                raise InputError(f"there is no link between {a} and {b}")
+                neighbours = {link.target for link in network.links if link.source == a}
+                raise InputError(f"there is no link between {a} and {b}{advice(b, neighbours)}")
         elif not (chosen := [index for index, link in enumerate(network.links) if link.id == a]):
             raise unknown("link", a, (link.id for link in network.links))
         return frozenset(self._ledger.survey.hops[link] for link in chosen)

@@ -6,13 +6,14 @@ from typing import Any, TypeVar
 
 import grpc
 
-from pathloom.control import forecast, messages, tree_messages, trunk_messages
+from pathloom.control import forecast, messages, trace, tree_messages, trunk_messages, usage
 from pathloom.control.admission import UnknownFlow
 from pathloom.control.audit import audit
 from pathloom.control.controller import Controller
 from pathloom.control.events import Events
 from pathloom.control.placement import Rejected
 from pathloom.errors import InputError, PathloomError
+from pathloom.model.names import advice
 from pathloom.model.records import Member
 from pathloom.model.units import parse_rate
 from pathloom.trees.search import NoTree
@@ -85,8 +86,14 @@ class Service(ControllerServicer):
     async def GetFlow(self, request: api.FlowId, context: _Context) -> api.Flow:
         ledger = (await self._leading(context)).ledger
         if request.id not in ledger.flows:
-            await context.abort(grpc.StatusCode.NOT_FOUND, str(UnknownFlow(request.id)))
+            await context.abort(grpc.StatusCode.NOT_FOUND, str(UnknownFlow(request.id, ledger.flows)))
         return messages.flow(ledger, ledger.flows[request.id])
+
+    async def MeasureFlow(self, request: api.FlowId, context: _Context) -> api.Usage:
+        return await self._observe(lambda at: usage.measure(at, request.id), context)
+
+    async def TraceLsp(self, request: api.LspId, context: _Context) -> api.Trace:
+        return await self._observe(lambda at: trace.trace(at, request.id), context)
 
     async def ListFlows(self, request: api.ListRequest, context: _Context) -> AsyncIterator[api.FlowPage]:
         ledger = (await self._leading(context)).ledger
@@ -100,7 +107,9 @@ class Service(ControllerServicer):
         if ledger.in_use(request.id):
             return messages.lsp(ledger, ledger.lsps[request.id])
         if (found := next((lsp for lsp in tree_messages.lsps(ledger) if lsp.id == request.id), None)) is None:
-            await context.abort(grpc.StatusCode.NOT_FOUND, f"there is no LSP {request.id}")
+            ids = [*filter(ledger.in_use, ledger.lsps), *(lsp.id for lsp in tree_messages.lsps(ledger))]
+            hint = advice(str(request.id), map(str, ids))
+            await context.abort(grpc.StatusCode.NOT_FOUND, f"there is no LSP {request.id}{hint}")
         assert found is not None
         return found
 
@@ -218,6 +227,14 @@ class Service(ControllerServicer):
             await context.abort(grpc.StatusCode.UNAVAILABLE, "standby")
         assert controller is not None
         return controller
+
+    async def _observe(self, work: Callable[[Controller], Awaitable[_Item]], context: _Context) -> _Item:
+        """Unlike a change, this does not wait until the controller is ready."""
+        try:
+            return await work(await self._leading(context))
+        except (UnknownFlow, trace.UnknownLsp) as error:
+            await context.abort(grpc.StatusCode.NOT_FOUND, str(error))
+            raise
 
     async def _change(self, work: Callable[[Controller], Awaitable[_Item]], context: _Context) -> _Item:
         controller = await self._leading(context)

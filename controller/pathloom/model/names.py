@@ -1,9 +1,11 @@
 """Names of routers, links, hosts and flows: their order, their limits and near misses."""
 
 import difflib
+import heapq
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from operator import eq
 
 from pathloom.errors import InputError
 
@@ -40,10 +42,14 @@ def check_name(name: str, kind: str, limit: int = MAX_NAME_BYTES) -> None:
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """Return the error for a name that is not among the known ones, with the nearest of those."""
-    names = sorted(known, key=natural)
-    if 0 < len(names) <= 8:
-        return InputError(f"unknown {kind} {name!r}; choose from {', '.join(names)}")
-    return InputError(f"unknown {kind} {name!r}{_near_miss(name, names)}")
+    return InputError(f"unknown {kind} {name!r}{advice(name, known)}")
+
+
+def advice(name: str, known: Iterable[str]) -> str:
+    """Return how an error about this name goes on: with its near miss, or else the choices if few."""
+    names = list(known)
+    choices = f"; choose from {', '.join(sorted(names, key=natural))}" if 0 < len(names) <= 8 else ""
+    return _near_miss(name, names) or choices
 
 
 def misspelt(kind: str, word: str, known: Collection[str]) -> InputError:
@@ -52,7 +58,18 @@ def misspelt(kind: str, word: str, known: Collection[str]) -> InputError:
     return InputError(f"unknown {kind} {word!r}{_near_miss(word, known) or choices}")
 
 
-def _near_miss(name: str, known: Iterable[str]) -> str:
+def nearest(name: str, known: Iterable[str]) -> str | None:
     folded = {candidate.casefold(): candidate for candidate in known}
-    close = difflib.get_close_matches(normal(name[:MAX_NAME_BYTES]).casefold(), folded, n=1)
-    return f"; did you mean {folded[close[0]]!r}?" if close else ""
+    wanted = normal(name[:MAX_NAME_BYTES]).casefold()
+
+    def in_place(other: str) -> int:
+        return sum(map(eq, wanted, other)) + sum(map(eq, wanted[::-1], other[::-1]))
+
+    # difflib is too slow for all of a controller's flows, and a typo leaves most letters in place.
+    close = difflib.get_close_matches(wanted, heapq.nlargest(200, folded, key=in_place), n=1)
+    return folded[close[0]] if close else None
+
+
+def _near_miss(name: str, known: Iterable[str]) -> str:
+    close = nearest(name, known)
+    return f"; did you mean {close!r}?" if close else ""

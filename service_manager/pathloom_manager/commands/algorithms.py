@@ -13,6 +13,11 @@ def algorithms(chosen: NamesArgument = None, as_json: JsonOption = False) -> Non
     """List the built-in and the installed routing algorithms, with their parameters.
 
     Set a parameter after a colon, as in --algorithm tamcra:k=2.
+
+    \b
+    Examples:
+      pathloom algorithms
+      pathloom algorithms tamcra mira
     """
     from pathloom.routing.registry import ALGORITHMS
 

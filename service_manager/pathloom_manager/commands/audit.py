@@ -14,6 +14,10 @@ def audit(as_json: JsonOption = False) -> None:
     """Compare the directory, the ledger and each router's kernel.
 
     It changes nothing. The exit status is 1 if they differ.
+
+    \b
+    Example:
+      pathloom audit
     """
     with pathloom.Client() as client:
         result = client.audit()

@@ -51,7 +51,7 @@ def certificates(
         print_json({"authority": authority, "authority_key": authority_key, "certificates": made})
         return
     print_table(
-        ("holder", "files", "state", "serial", "goes to"),
+        ("HOLDER", "FILES", "STATE", "SERIAL", "GOES TO"),
         (
             (
                 each["holder"],

@@ -27,7 +27,12 @@ ConfigOption = Annotated[
 
 @app.command()
 def backup(file: FileArgument, config: ConfigOption = None, as_json: JsonOption = False) -> None:
-    """Save the directory as it is at one moment."""
+    """Save the directory as it is at one moment.
+
+    \b
+    Example:
+      pathloom directory backup state.ldif
+    """
     from pathloom.directory import ldif
     from pathloom.directory.backup import snapshot
     from pathloom.formats.files import write_atomically
@@ -46,7 +51,12 @@ def restore(
     replace: Annotated[bool, typer.Option("--replace", help="Give up the flows that are there now.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Put a backup in the place of the directory's content. The routers follow."""
+    """Put a backup in the place of the directory's content. The routers follow.
+
+    \b
+    Example:
+      pathloom directory restore state.ldif --replace
+    """
     from pathloom.directory import backup, ldif
     from pathloom.formats.files import read_text
 

@@ -55,6 +55,11 @@ def discover(
 
     Other users can see a command line. To keep secrets off it, use the file options, or set
     PATHLOOM_SNMP_COMMUNITY, PATHLOOM_SNMP_AUTH_PASSWORD and PATHLOOM_SNMP_PRIVACY_PASSWORD.
+
+    \b
+    Examples:
+      pathloom discover 192.0.2.1 --community-file community.txt -o net.xml
+      pathloom discover 192.0.2.1 --user ops --auth-password-file auth.txt
     """
     from pathloom.formats.files import write_atomically
     from pathloom.formats.native import to_xml

@@ -20,7 +20,7 @@ from pathloom_manager.constraints import (
 )
 from pathloom_manager.options import MaxDelayOption, MaxJitterOption, MaxLossOption
 from pathloom_manager.output import ExitStatus, JsonOption, print_fields, print_json, print_table
-from pathloom_manager.views import path_text, print_moves
+from pathloom_manager.views import duration_text, path_text, print_moves
 
 app = typer.Typer(help="Add, list, resize, move and remove flows.")
 
@@ -62,6 +62,9 @@ def add(
         int | None,
         typer.Option(metavar="BYTES", help="What it may send at once. By default 100 ms of its rate."),
     ] = None,
+    preview: Annotated[
+        bool, typer.Option("--preview", help="Show the path or the rejection, and admit nothing.")
+    ] = False,
     include_router: IncludeRouter = None,
     exclude_router: ExcludeRouter = None,
     include_link: IncludeLink = None,
@@ -78,6 +81,7 @@ def add(
     \b
     Examples:
       pathloom flow add r5 r4 --bandwidth 250k
+      pathloom flow add r5 r4 --bandwidth 900k --preview
       pathloom flow add h5 h6 --bandwidth 300k --max-delay 2s --port 5004 --id video
       pathloom flow add h5 h4 --bandwidth 64k --priority 0 --protect --bidirectional --duration 1h
     """
@@ -108,13 +112,19 @@ def add(
             duration=seconds,
             bidirectional=bidirectional,
             burst=burst,
+            preview=preview,
         )
-    _print_answer(flow, "admitted", as_json)
+    _print_answer(flow, "already admitted" if preview else "admitted", as_json)
 
 
 @app.command("list")
 def list_flows(as_json: JsonOption = False) -> None:
-    """List the admitted flows."""
+    """List the admitted flows.
+
+    \b
+    Example:
+      pathloom flow list
+    """
     with pathloom.Client() as client:
         flows = client.flows()
     if as_json:
@@ -128,7 +138,12 @@ def list_flows(as_json: JsonOption = False) -> None:
 
 @app.command()
 def show(key: _Id, as_json: JsonOption = False) -> None:
-    """Show one flow: its path, its filter and its bounds."""
+    """Show one flow: its path, its filter and its bounds.
+
+    \b
+    Example:
+      pathloom flow show video
+    """
     with pathloom.Client() as client:
         flow = client.flow(key)
     if as_json:
@@ -197,7 +212,12 @@ def reoptimise(
 
 @app.command()
 def remove(key: _Id, as_json: JsonOption = False) -> None:
-    """Release a flow. Its LSP goes with its last flow."""
+    """Release a flow. Its LSP goes with its last flow.
+
+    \b
+    Example:
+      pathloom flow remove video
+    """
     with pathloom.Client() as client:
         flow = client.remove_flow(key)
     if as_json:
@@ -211,6 +231,11 @@ def remove(key: _Id, as_json: JsonOption = False) -> None:
 def _print_answer(flow: Flow, verb: str, as_json: bool) -> None:
     if as_json:
         print_json(flow)
+    elif flow.state == "preview":
+        lines = [f"would admit {format_rate(flow.bandwidth_bps)} on {path_text(flow.path)}"]
+        lines += [f"backup {path_text(flow.backup_path)}"] if flow.backup_path else []
+        lines += [f"would displace {', '.join(flow.displaced)}"] if flow.displaced else []
+        print(*lines, sep="\n  ")
     elif flow.admitted:
         where = f"on LSP {flow.lsp}, {path_text(flow.path)}" if flow.lsp else "with no path"
         print(f"{verb} {flow.id}: {format_rate(flow.bandwidth_bps)} {where}", *_notes(flow), sep="\n  ")
@@ -239,7 +264,7 @@ def _notes(flow: Flow) -> list[str]:
 
 
 def _expiry(flow: Flow) -> str | None:
-    return None if flow.expires_at is None else f"in {max(0, flow.expires_at - time.time()):,.0f} s"
+    return None if flow.expires_at is None else f"in {duration_text(flow.expires_at - time.time())}"
 
 
 def _traffic(flow: Flow) -> str:

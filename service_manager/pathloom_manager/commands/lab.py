@@ -27,9 +27,14 @@ class LinkState(StrEnum):
 @app.command()
 def up(
     topology: Annotated[
-        str, typer.Argument(help="A file, a built-in name such as `testbed`, or a Mininet FILE.py[:NAME].")
+        str,
+        typer.Argument(
+            metavar="TOPOLOGY", help="A file, a built-in name such as `testbed`, or a Mininet FILE.py[:NAME]."
+        ),
     ],
-    algorithm: Annotated[str, typer.Option(help="The controller's routing algorithm.")] = "shortest-inverse",
+    algorithm: Annotated[
+        str, typer.Option(metavar="NAME", help="The controller's routing algorithm.")
+    ] = "shortest-inverse",
     driver: Annotated[str, typer.Option(metavar="auto|kernel|bpf", help="What switches labels.")] = "auto",
     edges: Annotated[str | None, typer.Option(metavar="A,B", help="The routers that get a host.")] = None,
     capacity: Annotated[str | None, typer.Option(metavar="RATE", help="For links that have none.")] = None,
@@ -37,7 +42,13 @@ def up(
     delay: Annotated[bool, typer.Option("--delay", help="Delay packets by each link's delay.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Start a lab, and return when it can admit a flow."""
+    """Start a lab, and return when it can admit a flow.
+
+    \b
+    Examples:
+      pathloom lab up testbed
+      pathloom lab up net.graphml --capacity 10M --edges a,b --algorithm mira
+    """
     from pathloom_lab import lab, topologies
 
     began = time.monotonic()
@@ -60,7 +71,12 @@ def up(
 
 @app.command()
 def down(as_json: JsonOption = False) -> None:
-    """End the lab, and remove its files."""
+    """End the lab, and remove its files.
+
+    \b
+    Example:
+      pathloom lab down
+    """
     from pathloom_lab import lab
 
     stopped = lab.down()
@@ -72,7 +88,12 @@ def down(as_json: JsonOption = False) -> None:
 
 @app.command()
 def status(as_json: JsonOption = False) -> None:
-    """Show the nodes and processes, who leads, and how to read the directory."""
+    """Show the nodes and processes, who leads, and how to read the directory.
+
+    \b
+    Example:
+      pathloom lab status
+    """
     from pathloom_lab.lab import Lab
 
     lab = Lab()
@@ -102,7 +123,12 @@ def execute(
         bool, typer.Option("--json", help="Print its exit status and output as JSON.")
     ] = False,
 ) -> None:
-    """Run a command inside a node, and exit with its status."""
+    """Run a command inside a node, and exit with its status.
+
+    \b
+    Example:
+      pathloom lab exec r3 -- ip route
+    """
     from pathloom_lab.lab import Lab
 
     _run(node, Lab().command(node, command), as_json)
@@ -110,7 +136,12 @@ def execute(
 
 @app.command()
 def shell(node: NodeArgument, as_json: JsonOption = False) -> None:
-    """Open a shell inside a node."""
+    """Open a shell inside a node.
+
+    \b
+    Example:
+      pathloom lab shell h5
+    """
     from pathloom_lab.lab import Lab
 
     argv = Lab().command(node, ["bash", "--norc"])
@@ -121,12 +152,18 @@ def shell(node: NodeArgument, as_json: JsonOption = False) -> None:
 
 @app.command()
 def link(
-    a: Annotated[str, typer.Argument(help="A router.")],
-    b: Annotated[str, typer.Argument(help="Its neighbour.")],
-    state: Annotated[LinkState, typer.Argument(metavar="down|up")],
+    a: Annotated[str, typer.Argument(metavar="A", help="A router.")],
+    b: Annotated[str, typer.Argument(metavar="B", help="Its neighbour.")],
+    state: Annotated[LinkState, typer.Argument(metavar="down|up", help="Cut them, or mend them.")],
     as_json: JsonOption = False,
 ) -> None:
-    """Cut or mend all links between two routers. On a shared segment, unplug A."""
+    """Cut or mend all links between two routers. On a shared segment, unplug A.
+
+    \b
+    Examples:
+      pathloom lab link r3 r4 down
+      pathloom lab link r3 r4 up
+    """
     from pathloom_lab.lab import Lab
 
     interfaces = Lab().set_link(a, b, state == LinkState.UP)
@@ -138,10 +175,18 @@ def link(
 
 @app.command()
 def restart(
-    name: Annotated[str, typer.Argument(metavar="controller|standby|directory|ROUTER")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A router, `controller`, `standby` or `directory`.")
+    ],
     as_json: JsonOption = False,
 ) -> None:
-    """Start a process again, dead or alive. For a router, that is its agent alone."""
+    """Start a process again, dead or alive. For a router, that is its agent alone.
+
+    \b
+    Examples:
+      pathloom lab restart controller
+      pathloom lab restart r3
+    """
     from pathloom_lab.lab import Lab
 
     process = Lab().restart(name)

@@ -10,7 +10,7 @@ from pathloom.results import LinkState
 from pathloom_manager.output import JsonOption, print_json, print_table
 from pathloom_manager.views import counted, path_text, print_moves
 
-app = typer.Typer(help="Show, drain and oversubscribe links.")
+app = typer.Typer(help="Show, drain and oversubscribe links, and foresee a failure.")
 
 _A = Annotated[str, typer.Argument(metavar="A", help="A router; or alone, one link's id.")]
 _B = Annotated[
@@ -20,7 +20,12 @@ _B = Annotated[
 
 @app.command("list")
 def list_links(as_json: JsonOption = False) -> None:
-    """List each direction of each link, with its reserved and residual bandwidth."""
+    """List each direction of each link, with its reserved and residual bandwidth.
+
+    \b
+    Example:
+      pathloom link list
+    """
     with pathloom.Client() as client:
         links = client.links()
     if as_json:
@@ -53,7 +58,12 @@ def drain(a: _A, b: _B = None, as_json: JsonOption = False) -> None:
 
 @app.command()
 def undrain(a: _A, b: _B = None, as_json: JsonOption = False) -> None:
-    """Admit flows to a drained link again. `pathloom flow reoptimise` brings back those that left."""
+    """Admit flows to a drained link again. `pathloom flow reoptimise` brings back those that left.
+
+    \b
+    Example:
+      pathloom link undrain r3 r4
+    """
     with pathloom.Client() as client:
         moves = client.set_link(a, b, drained=False)
     if as_json:

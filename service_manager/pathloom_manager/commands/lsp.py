@@ -16,7 +16,12 @@ app = typer.Typer(help="Show the label-switched paths. Flows on the same path sh
 
 @app.command("list")
 def list_lsps(as_json: JsonOption = False) -> None:
-    """List the LSPs, with the label on each link."""
+    """List the LSPs, with the label on each link.
+
+    \b
+    Example:
+      pathloom lsp list
+    """
     with pathloom.Client() as client:
         lsps = client.lsps()
     if as_json:

@@ -13,6 +13,11 @@ def schemes(chosen: NamesArgument = None, as_json: JsonOption = False) -> None:
     """List the built-in and the installed balancing schemes, with their parameters.
 
     Set a parameter after a colon, as in --scheme saam:bins=20.
+
+    \b
+    Examples:
+      pathloom schemes
+      pathloom schemes mate
     """
     from pathloom.balancing.registry import SCHEMES
 

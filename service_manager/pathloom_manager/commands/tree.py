@@ -10,7 +10,14 @@ import pathloom
 from pathloom.model.units import format_rate
 from pathloom.results import Tree
 from pathloom_manager.options import CapacityOption, MaxDelayOption, TopologyArgument, split_names
-from pathloom_manager.output import ExitStatus, JsonOption, print_fields, print_json, print_table
+from pathloom_manager.output import (
+    ExitStatus,
+    JsonOption,
+    print_fields,
+    print_json,
+    print_table,
+    print_wrapped,
+)
 from pathloom_manager.views import counted
 
 app = typer.Typer(help="Plan, build and change multipoint-to-point trees.")
@@ -88,7 +95,7 @@ def add(
 
     \b
     Example:
-      pathloom tree add --root R --sources A,B,C,D,E --bandwidth 500k
+      pathloom tree add --root R --sources A,B,C,D,E --bandwidth 500k --id sink
     """
     with pathloom.Client() as client:
         names = split_names(sources, {router.name for router in client.status().routers})
@@ -100,7 +107,12 @@ def add(
 
 @app.command("list")
 def list_trees(as_json: JsonOption = False) -> None:
-    """List the trees."""
+    """List the trees.
+
+    \b
+    Example:
+      pathloom tree list
+    """
     with pathloom.Client() as client:
         trees = client.trees()
     if as_json:
@@ -111,26 +123,41 @@ def list_trees(as_json: JsonOption = False) -> None:
         print_table(("TREE", "STATE", "ROOT", "BANDWIDTH", "LINKS", "SOURCES"), map(_row, trees))
         for tree in trees:
             if tree.reason:
-                print(f"{tree.id}: {tree.reason}")
+                print_wrapped(tree.reason, head=f"{tree.id}: ")
 
 
 @app.command()
 def join(name: _Id, source: _Source, as_json: JsonOption = False) -> None:
-    """Add a source. The others lose no packet, and a rejection leaves the tree as it was."""
+    """Add a source. The others lose no packet, and a rejection leaves the tree as it was.
+
+    \b
+    Example:
+      pathloom tree join sink E
+    """
     with pathloom.Client() as client:
         _show(client.join_tree(name, source), as_json)
 
 
 @app.command()
 def leave(name: _Id, source: _Source, as_json: JsonOption = False) -> None:
-    """Take a source out, and with it the links that only it used."""
+    """Take a source out, and with it the links that only it used.
+
+    \b
+    Example:
+      pathloom tree leave sink E
+    """
     with pathloom.Client() as client:
         _show(client.leave_tree(name, source), as_json)
 
 
 @app.command()
 def remove(name: _Id, as_json: JsonOption = False) -> None:
-    """Remove a tree."""
+    """Remove a tree.
+
+    \b
+    Example:
+      pathloom tree remove sink
+    """
     with pathloom.Client() as client:
         tree = client.remove_tree(name)
     if as_json:

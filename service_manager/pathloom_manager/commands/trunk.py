@@ -9,7 +9,7 @@ import pathloom
 from pathloom.model.units import format_rate
 from pathloom.results import Trunk
 from pathloom_manager.options import split_names
-from pathloom_manager.output import JsonOption, print_json, print_table
+from pathloom_manager.output import JsonOption, print_json, print_table, print_wrapped
 from pathloom_manager.views import path_text
 
 app = typer.Typer(help="Spread the best-effort traffic between two edges over several LSPs.")
@@ -18,7 +18,7 @@ app = typer.Typer(help="Spread the best-effort traffic between two edges over se
 @app.command()
 def add(
     source: Annotated[str, typer.Argument(metavar="SRC", help="An edge router, or a host behind one.")],
-    target: Annotated[str, typer.Argument(metavar="DST", help="Another.")],
+    target: Annotated[str, typer.Argument(metavar="DST", help="The egress, named in the same way.")],
     scheme: Annotated[
         str,
         typer.Option(metavar="NAME", help="See `pathloom schemes`; also saam:bins=20 or my_file.py:name."),
@@ -52,7 +52,12 @@ def add(
 
 @app.command("list")
 def list_trunks(as_json: JsonOption = False) -> None:
-    """List the trunks, with each one's LSPs and their shares now."""
+    """List the trunks, with each one's LSPs and their shares now.
+
+    \b
+    Example:
+      pathloom trunk list
+    """
     with pathloom.Client() as client:
         trunks = client.trunks()
     if as_json:
@@ -64,8 +69,16 @@ def list_trunks(as_json: JsonOption = False) -> None:
 
 
 @app.command()
-def remove(name: Annotated[str, typer.Argument(metavar="ID")], as_json: JsonOption = False) -> None:
-    """Remove a trunk. Its traffic follows OSPF again."""
+def remove(
+    name: Annotated[str, typer.Argument(metavar="ID", help="As in `pathloom trunk list`.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Remove a trunk. Its traffic follows OSPF again.
+
+    \b
+    Example:
+      pathloom trunk remove r5-r4
+    """
     with pathloom.Client() as client:
         trunk = client.remove_trunk(name)
     if as_json:
@@ -79,7 +92,7 @@ def _print(trunks: list[Trunk]) -> None:
     print_table(("TRUNK", "SCHEME", "STATE", "LSP", "SHARE", "SERVICE", "PATH"), rows)
     for trunk in trunks:
         if trunk.reason:
-            print(f"{trunk.id}: {trunk.reason}")
+            print_wrapped(trunk.reason, head=f"{trunk.id}: ")
 
 
 def _rows(trunk: Trunk) -> Iterator[tuple[object, ...]]:

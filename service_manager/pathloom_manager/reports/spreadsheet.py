@@ -2,9 +2,12 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+# A spreadsheet set to another separator also starts a cell after a semicolon, a tab or a line break.
+_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"\0\ufeff]*[-=+@－＝＋＠])""")
 
 
 def to_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
@@ -21,6 +24,4 @@ def _cell(value: object) -> object:
         return str(value).lower()
     if isinstance(value, list | tuple):
         value = " > ".join(map(str, value))
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return value
+    return value if value is None or isinstance(value, Real) else _FORMULA.sub("'", str(value))

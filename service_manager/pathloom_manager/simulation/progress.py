@@ -1,5 +1,6 @@
 """A line on the terminal that shows how far a long run has come."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +15,7 @@ _REDRAW_SECONDS = 0.2
 @contextmanager
 def showing_progress(arrivals: Iterable[Arrival], total: int) -> Iterator[Iterable[Arrival]]:
     """Yield the same arrivals. The line is gone after the block, and a log or a pipe never gets it."""
-    if not sys.stderr.isatty():
+    if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
         yield arrivals
         return
     try:

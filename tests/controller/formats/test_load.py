@@ -36,7 +36,7 @@ def test_built_in_names(save, tmp_path, monkeypatch):
     (tmp_path / "alps").mkdir()  # say, a folder of results
     assert load_topology("alps") == load_topology("sample")
     with pytest.raises(
-        InputError, match="no such file, and unknown built-in topology 'alp'; choose from alps"
+        InputError, match="no such file, and unknown built-in topology 'alp'; did you mean 'alps'"
     ):
         load_topology("alp")
     with pytest.raises(PathloomError, match="cannot load the built-in topology 'broken'"):
