@@ -17,6 +17,7 @@ from pathloom_lab.processes import Service
 from pathloom_lab.router import COMMUNITY, RUN, SNMP_USER, router_services
 from pathloom_proto import identity
 
+_METRICS_PORTS = {CONTROLLER: 9472, STANDBY: 9482}
 _ENDPOINTS = {name: f"{CONTROLLER_ADDRESS}:{port}" for name, port in AGENT_PORTS.items()}
 
 
@@ -81,6 +82,11 @@ def _controller_config(
         "discovery": {"router": plan.routers[0].address, "community": COMMUNITY},
         "directory": directory,
         "hosts": {host.name: host.address for host in plan.hosts},
+        "coordinates": {
+            node.name: {"latitude": node.latitude, "longitude": node.longitude}
+            for node in plan.topology.nodes
+            if node.latitude is not None and node.longitude is not None
+        },
         "link": weights or None,
     }
 
@@ -88,6 +94,7 @@ def _controller_config(
 def _controller(name: str, plan: Plan, folder: LabFolder, settings: dict[str, Any]) -> Service:
     """The standby starts once the controller listens, by when that has the lease."""
     own = {"api": {"socket": folder.sockets[name]}, "agents": {"listen": _ENDPOINTS[name]}}
+    own["metrics"] = {"listen": f"127.0.0.1:{_METRICS_PORTS[name]}"}
     config = _write(folder.config(name), settings | own)
     argv = [sys.executable, "-P", "-m", "pathloom_manager", "controller", "--config", config]
     needed = folder.controller_socket if name == STANDBY else folder.directory_socket

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from ipaddress import IPv4Address
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -55,6 +55,14 @@ class Api(Settings):
 class Agents(Settings):
     listen: Listen
     repair_interval: Interval = 10.0
+
+
+class Metrics(Settings):
+    listen: Listen | None = None
+
+
+class Log(Settings):
+    format: Literal["text", "json"] = "text"
 
 
 class Tls(Settings):
@@ -130,13 +138,23 @@ class LinkWeights(Settings):
         )
 
 
+class Coordinates(Settings):
+    """Where a map shows a router. They need not be degrees: some topologies are drawn on a plane."""
+
+    latitude: float = Field(ge=-1e9, le=1e9)
+    longitude: float = Field(ge=-1e9, le=1e9)
+
+
 class Config(Settings):
     version: int = 1
     algorithm: str = DEFAULT
     api: Api = Field(default_factory=Api)
+    metrics: Metrics = Field(default_factory=Metrics)
+    log: Log = Field(default_factory=Log)
     agents: Agents
     tls: Tls
     discovery: Discovery
     directory: Directory = Field(default_factory=Directory)
     hosts: dict[str, IPv4Address] = Field(default_factory=dict)
+    coordinates: dict[str, Coordinates] = Field(default_factory=dict)
     link: tuple[LinkWeights, ...] = ()

@@ -185,6 +185,9 @@ def status(controller: Controller) -> api.Status:
         )
         for router, node in zip(ledger.names, ledger.survey.topology.nodes, strict=True)
     ]
+    for each in routers:
+        if place := controller.config.coordinates.get(each.name):
+            each.latitude, each.longitude = place.latitude, place.longitude
     return api.Status(
         algorithm=controller.config.algorithm,
         routers=routers,
