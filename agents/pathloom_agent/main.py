@@ -4,7 +4,6 @@ import argparse
 import ctypes
 import fcntl
 import importlib.util
-import logging
 import os
 import signal
 import sys
@@ -12,6 +11,8 @@ from pathlib import Path
 
 from pathloom_agent.config import load_config
 from pathloom_agent.errors import ConfigError, DeviceError
+from pathloom_proto.logs import start_logging
+from pathloom_proto.secret_files import warn_if_readable
 
 
 def main() -> int:
@@ -20,8 +21,6 @@ def main() -> int:
     )
     parser.add_argument("--config", required=True, type=Path, metavar="FILE", help="the agent's TOML file")
     arguments = parser.parse_args()
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("pathloom").setLevel(logging.INFO)
     # There is nothing to undo on the way out: forwarding is meant to go on.
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, lambda *_: os._exit(0))
@@ -35,6 +34,8 @@ def main() -> int:
 
 def _run(path: Path) -> None:
     config = load_config(path)
+    start_logging(config.log_format)
+    warn_if_readable(config.tls.key_file)
     _lock(config.state_dir)
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # the PEP logs each failure itself, and only once
     _skip_pyroute2_index()
@@ -43,9 +44,14 @@ def _run(path: Path) -> None:
     from pathloom_agent.failover.layer import Failover
     from pathloom_agent.pep import serve
     from pathloom_agent.probing.layer import Probing
+    from pathloom_agent.probing.tracer import Tracer
 
-    probing = Probing(config.router_id, Router(config.driver, config.interfaces))
-    serve(config, Failover(config, probing), probing.watch)
+    device = Router(config.driver, config.interfaces)
+    probing = Probing(config.router_id, device)
+    router = Failover(config, probing)
+    serve(
+        config, router, probing.watch, Tracer(config.router_id, device, probing.responder, router.on_backup)
+    )
 
 
 def _skip_pyroute2_index() -> None:

@@ -8,9 +8,11 @@ import threading
 from collections.abc import Callable, Iterator
 
 from pathloom_agent.config import Config
+from pathloom_agent.decision_log import log_decision
 from pathloom_agent.dialler import Session, dial
 from pathloom_agent.errors import DeviceError
 from pathloom_agent.failover.layer import Failover
+from pathloom_agent.probing.tracer import Tracer
 from pathloom_agent.state import Number
 from pathloom_agent.waves.port import WavePort
 from pathloom_proto.v1.policy_pb2 import (
@@ -31,8 +33,8 @@ _ENTRIES_PER_MESSAGE = 2000  # about 100 kB
 class Pep:
     """Each controller's thread calls `receive`. One thread does the work, in the order of arrival."""
 
-    def __init__(self, router: Failover, epoch: Number, waves: WavePort) -> None:
-        self._router, self._epoch, self._waves = router, epoch, waves
+    def __init__(self, router: Failover, epoch: Number, waves: WavePort, tracer: Tracer) -> None:
+        self._router, self._epoch, self._waves, self._tracer = router, epoch, waves, tracer
         self._lock = threading.Lock()
         self._leader: Session | None = None
         self._work: queue.SimpleQueue[Callable[[], None] | Exception] = queue.SimpleQueue()
@@ -103,6 +105,11 @@ class Pep:
             said.sequence = message.sequence
             session.send(AgentMessage(wave_answer=said))
             return
+        if message.HasField("inspection"):
+            findings = self._tracer.inspect(message.inspection)
+            findings.sequence = message.sequence
+            session.send(AgentMessage(findings=findings))
+            return
         try:
             for answer in _answers(message, self._router):
                 session.send(answer)
@@ -110,10 +117,10 @@ class Pep:
             session.end(f"cannot read the router's state: {error}")
 
 
-def serve(config: Config, router: Failover, probe: Callable[[], None]) -> None:
+def serve(config: Config, router: Failover, probe: Callable[[], None], tracer: Tracer) -> None:
     """Dial all the controllers at once, for ever."""
     waves = WavePort(router.broken_links)
-    pep = Pep(router, Number(config.state_dir / "epoch"), waves)
+    pep = Pep(router, Number(config.state_dir / "epoch"), waves, tracer)
     hello = Hello(router_id=config.router_id, driver=router.driver)
     log.info("router %s uses the %s driver", config.router_id, router.driver)
     gc.freeze()  # a collection stops every thread, so keep the imported modules out of it
@@ -144,6 +151,5 @@ def _answers(message: ControllerMessage, router: Failover) -> Iterator[AgentMess
         failures = router.apply(message.decision.operations)
     else:
         failures = {0: "a message of a kind that this agent does not know"}
-    for reason in set(failures.values()):
-        log.warning("decision %d: %s", message.sequence, reason)
     yield AgentMessage(report=Report(sequence=message.sequence, failures=failures))
+    log_decision(message.sequence, message.decision, failures)  # once the answer is on its way

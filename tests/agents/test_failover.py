@@ -194,7 +194,7 @@ def test_the_journal_is_private_bounded_and_survives_a_cut_anywhere(tmp_path):
 
 def test_what_an_outranked_controller_had_queued_is_dropped(tmp_path):
     device = Device()
-    pep = Pep(device, Number(tmp_path / "epoch"), waves=None)
+    pep = Pep(device, Number(tmp_path / "epoch"), waves=None, tracer=None)
     for epoch, entry in ((1, PROTECTION), (2, PRIMARY)):
         session = Session(Hello())
         pep.receive(session, ControllerMessage(welcome={"epoch": epoch}))

@@ -5,12 +5,13 @@ import struct
 import threading
 import time
 from collections import Counter
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
 from pathloom_agent.probing.layer import Probing
-from pathloom_proto.v1.policy_pb2 import Entry, Operation
+from pathloom_agent.probing.tracer import Tracer
+from pathloom_proto.v1.policy_pb2 import Entry, Inspection, Launch, Operation
 from tests.agents.network import TARGET, Network, frames
 from tests.agents.test_conformance import DRIVER, PORT, configuration, flow, held, pop, push, queues, swap
 from tests.waiting import wait_for
@@ -315,3 +316,51 @@ def test_bad_trunks_and_lanes_change_nothing(net):
     ]
     assert len(net.ingress.apply([Operation(install=entry) for entry in bad])) == len(bad)
     assert held(net.ingress) == [lane(), *PUSHES, trunk(LONG)]
+
+
+def test_a_trace_is_seen_at_each_router_and_left_out_of_the_tallies(net):
+    nodes = {net.ingress: INGRESS_ID, net.transit: "10.255.0.2", net.egress: EGRESS_ID}
+    first, last = PUSHES[0].push.out_label, 999_999
+
+    def inspect(node, **request):
+        with node.entered():
+            return tracers[node].inspect(Inspection(**request))
+
+    def tallies():
+        ingress = inspect(net.ingress, filters=[1], lsps=[LONG])
+        transit, egress = inspect(net.transit, labels=[first]), inspect(net.egress, labels=[last])
+        return ingress.filters[1], ingress.lsps[LONG], transit.labels[first], egress.labels[last]
+
+    with ExitStack() as stack:
+        layers, tracers = {}, {}
+        for node, router_id in nodes.items():
+            with node.entered():
+                layers[node] = stack.enter_context(closing(Probing(router_id, node.router)))
+            tracers[node] = Tracer(router_id, node.router, layers[node].responder, lambda _: False)
+            inspect(node, expect=[1, 2])
+        net.ingress.install(flow(rate_bps=8, burst_bytes=250))
+        before = tallies()
+        assert ways(net, [1, 2, 3]) == [LONG] * 3
+        # The push is taken for the primary's, so the second probe goes straight to the next hop.
+        launches = [
+            Launch(tokens=[token], path=PUSHES[0].push, backup=token == 2, egress=EGRESS_ID)
+            for token in (1, 2)
+        ]
+        inspect(net.ingress, launches=launches)
+        egress = layers[net.egress]
+        wait_for(lambda: egress.turn(0.01) or all(egress.responder.delivered.values()), what="the probes")
+        found = [inspect(node, report=[1, 2], forget=True).sightings for node in nodes]
+        after = tallies()
+        assert not inspect(net.egress, report=[1, 2]).sightings
+    for token in (1, 2):
+        start, middle, end = (each[token] for each in found)
+        passages = start.departure, middle.arrival, middle.departure, end.arrival
+        assert [each.label for each in passages] == [first, first, last, last]
+        assert abs(end.arrival.time_ns - time.time_ns()) < 60e9
+        assert [each.delivered for each in (start, middle, end)] == [False, False, True]
+    assert [each[:2] for each in arrivals(net)] == [(LONG, 5)] * 2
+    gains = [
+        (now.packets - was.packets, now.bytes - was.bytes) for was, now in zip(before, after, strict=True)
+    ]
+    assert gains == [(3, 300)] * 4
+    assert (after[0].demoted_packets, after[0].demoted_bytes) == (1, 100)

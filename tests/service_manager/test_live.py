@@ -78,7 +78,8 @@ def test_the_life_of_a_flow(lab):
     asked = ("h5", "r4", "--bandwidth", "275230", "--max-delay", "2s", "--port", 5004, "--id", "video")
     flow = pathloom_json(lab, "flow", "add", *asked)
     assert (flow["state"], flow["path"], flow["protocol"]) == ("up", ["r5", "r3", "r4"], "udp")
-    assert pathloom_json(lab, "flow", "list") == [pathloom_json(lab, "flow", "show", "video")] == [flow]
+    assert pathloom_json(lab, "flow", "list") == [flow]
+    assert pathloom_json(lab, "flow", "show", "video").items() > flow.items()
     assert "max delay  2000 ms" in run_pathloom(lab, "flow", "show", "video").stdout
     assert "udp *:5004" in run_pathloom(lab, "flow", "list").stdout
     first, second = pathloom_json(lab, "lsp", "show", flow["lsp"])["labels"]

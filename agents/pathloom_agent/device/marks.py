@@ -7,6 +7,7 @@ CLASSIFIED = 1 << 28
 MASK = CLASSIFIED | MAX_LSP << _LSP_SHIFT
 # A classified packet's priority is its filter's id, 0 in a trunk, or this.
 PROBE_PRIORITY = 0xFFFF_FFFF
+MANAGEMENT_PRIORITY = 0xFFFF_FF00  # of a forwarded packet that is not classified
 
 
 def mark_of(lsp: int) -> int:

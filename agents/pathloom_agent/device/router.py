@@ -4,6 +4,7 @@ import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from ipaddress import IPv4Network
 
 from pyroute2.iproute import IPRoute
 from pyroute2.netlink.exceptions import NetlinkError
@@ -14,10 +15,13 @@ from pathloom_agent.device.bpf.hooks import LOOP_EXIT
 from pathloom_agent.device.classifier import Classifier
 from pathloom_agent.device.driver import Driver
 from pathloom_agent.device.lanes import Lanes
+from pathloom_agent.device.management import Management
 from pathloom_agent.device.netlink import open_netlink
 from pathloom_agent.device.nftables import Nftables
 from pathloom_agent.device.quality import Quality
 from pathloom_agent.device.shaper import Shaper
+from pathloom_agent.device.sightings import Sightings
+from pathloom_agent.device.tallies import Tallies
 from pathloom_agent.device.trunks import Trunks
 from pathloom_agent.device.validation import validate
 from pathloom_agent.errors import DeviceError
@@ -30,20 +34,23 @@ _Numbered = tuple[int, Operation]
 class Router:
     """Takes over whatever an earlier agent left in the kernel, without a gap in forwarding."""
 
-    def __init__(self, driver: str, core: Sequence[str]) -> None:
+    def __init__(self, driver: str, core: Sequence[str], management: Sequence[IPv4Network] = ()) -> None:
         self._core = core
         with _one_line("cannot set up the data plane: "):
             netlink = open_netlink()
             self._quality = Quality(netlink, core)
+            self.tallies, self.sightings = Tallies(self._quality.map), Sightings(self._quality.map)
             kernel.refuse_labels(self._quality.former_core)
             self._mpls = _open_driver(netlink, driver, core)
             # Packets come back through these two after a pop or a failed push.
             exempt = [*core, "lo", LOOP_EXIT]
             nftables, self._tc = Nftables(), tc.Tc()
             self._classifier = Classifier(nftables, exempt)
+            self._management = Management(nftables, management)
             self._lanes = Lanes(self._quality, Shaper(netlink, self._tc))
             self._trunks = Trunks(nftables, exempt, self.lanes)
         self.driver = self._mpls.name
+        self._tallied = False
 
     @property
     def lanes(self) -> Mapping[int, Lane]:
@@ -51,7 +58,11 @@ class Router:
 
     def snapshot(self) -> list[Entry]:
         with _one_line():
+            self._management.mend()
             entries = self._mpls.read() + self._quality.read(self._classifier.read())
+            if not self._tallied:  # an earlier agent may have died between an entry and its tally
+                self.tallies.open(entries)
+                self._tallied = True
             return entries + self._lanes.read() + self._trunks.read()
 
     def measure(self) -> Measurements:
@@ -73,6 +84,14 @@ class Router:
                 valid.append((index, operation))
         for filters, run in itertools.groupby(valid, lambda item: _entry(item[1]).HasField("filter")):
             (self._apply_filters if filters else self._apply_each)(list(run), failures)
+        for index, operation in valid:
+            if index in failures:
+                continue
+            with _noting(failures, index):
+                if operation.HasField("install"):
+                    self.tallies.open([operation.install])
+                else:
+                    self.tallies.close(operation.remove)
         return failures
 
     def _validate(self, operation: Operation) -> None:

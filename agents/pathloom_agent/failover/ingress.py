@@ -43,7 +43,7 @@ class Ingress:
                 switched = held.get(lsp) == _backup(entry.protection) and self._push(lsp) is not None
                 self._selectors[lsp] = Selector(hold, on_backup=switched)
         for lsp, entry in held.items():
-            if not self._on_backup(lsp) and entry != self._push(lsp):
+            if not self.on_backup(lsp) and entry != self._push(lsp):
                 journal.record(Operation(install=entry))
 
     def apply(self, operation: Operation) -> None:
@@ -65,9 +65,9 @@ class Ingress:
             self.steer([lsp])
 
     def _change_protection(self, lsp: int, operation: Operation, installing: bool) -> None:
-        if installing and self._on_backup(lsp):
+        if installing and self.on_backup(lsp):
             self._write(Operation(install=_backup(operation.install.protection)))
-        elif self._on_backup(lsp):
+        elif self.on_backup(lsp):
             # Linux refuses a route through a downed interface; then `restore` does this later.
             self.writes += 1
             self._device.apply([Operation(install=self._push(lsp))])
@@ -136,14 +136,14 @@ class Ingress:
             if (
                 entry.HasField("push")
                 and entry.push.lsp not in present
-                and not self._on_backup(entry.push.lsp)
+                and not self.on_backup(entry.push.lsp)
             ):
                 self._journal.record(Operation(remove=entry))
         return [self._as_installed(each) if each.HasField("push") else each for each in snapshot]
 
     def _as_installed(self, held: Entry) -> Entry:
         lsp = held.push.lsp
-        if not self._on_backup(lsp):
+        if not self.on_backup(lsp):
             return held
         return Entry(push=self._journal.entries[key(held)].push, damaged=held != self._in_use(lsp))
 
@@ -155,11 +155,11 @@ class Ingress:
     def _is_down(self, hop: NextHop) -> bool:
         return self._verdicts.get((hop.interface, hop.address), UP) != UP
 
-    def _on_backup(self, lsp: int) -> bool:
+    def on_backup(self, lsp: int) -> bool:
         return lsp in self._selectors and self._selectors[lsp].on_backup
 
     def _in_use(self, lsp: int) -> Entry:
-        return _backup(self._protection(lsp)) if self._on_backup(lsp) else self._journal.entries["push", lsp]
+        return _backup(self._protection(lsp)) if self.on_backup(lsp) else self._journal.entries["push", lsp]
 
     def _push(self, lsp: int) -> Entry | None:
         return self._journal.entries.get(("push", lsp))

@@ -59,6 +59,10 @@ class Failover:
         with self._turn():
             return [hop for hop, verdict in self._neighbours.verdicts.items() if verdict != UP]
 
+    def on_backup(self, lsp: int) -> bool:
+        with self._turn():
+            return self._ingress.on_backup(lsp)
+
     def apply(self, operations: Sequence[Operation]) -> dict[int, str]:
         failures: dict[int, str] = {}
         runs = itertools.groupby(enumerate(operations), lambda item: _kind(item[1]) in _KINDS)

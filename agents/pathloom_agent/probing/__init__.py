@@ -1,1 +1,1 @@
-"""Labelled probes, which measure the delay and loss of lanes. See docs/data-plane.md."""
+"""Labelled probes, which measure lanes and trace LSPs. See docs/data-plane.md and docs/tracing.md."""

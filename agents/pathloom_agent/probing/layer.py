@@ -17,7 +17,7 @@ class Probing:
     def __init__(self, router_id: str, device: Router) -> None:
         self.driver = device.driver
         self._device = device
-        self._responder, self._sender = Responder(), Sender(router_id)
+        self.responder, self._sender = Responder(), Sender(router_id)
         self._lock = threading.Lock()  # over the sender
         self._bell = os.eventfd(0)
         self._follow()
@@ -51,15 +51,15 @@ class Probing:
         with self._lock:
             self._sender.send_due()
             pause = min(longest, max(self._sender.due - time.monotonic(), 0))
-        waited = [self._bell, self._responder.socket.fileno()]
+        waited = [self._bell, self.responder.socket.fileno()]
         ready = select.select(waited, [], [], None if pause == math.inf else pause)[0]
         if self._bell in ready:
             os.eventfd_read(self._bell)
-        if self._responder.socket.fileno() in ready:
-            self._responder.answer()
+        if self.responder.socket.fileno() in ready:
+            self.responder.answer()
 
     def close(self) -> None:
-        self._responder.socket.close()
+        self.responder.socket.close()
         self._sender.socket.close()
         os.close(self._bell)
 

@@ -13,6 +13,7 @@ from pathloom_agent.device import marks
 from pathloom_agent.probing.responder import ANSWER, DATAGRAM, PORT, PROBE
 from pathloom_proto.v1.policy_pb2 import Lane, LaneCounters
 
+TTL = 255  # by which classes.bpf.c tells a probe from a host's packet
 _PATIENCE_SECONDS = 1.0
 _IP_PKTINFO = 8
 _MOST_A_TURN = 2000
@@ -24,13 +25,26 @@ class _Flight(NamedTuple):
     deadline: float
 
 
-class Sender:
-    """An answer carries its own time, so it can wait in the socket until the next probe or measurement."""
+class Injector:
+    """A socket whose datagrams go through an LSP's push, or nowhere."""
 
     def __init__(self, router_id: str) -> None:
         self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, struct.pack("=I", marks.PROBE_PRIORITY))
         self._source = (socket.IPPROTO_IP, _IP_PKTINFO, struct.pack("4x4s4x", socket.inet_aton(router_id)))
+        self.socket.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, TTL)
+
+    def send(self, probe: bytes, lsp: int, egress: str) -> None:
+        mark = (socket.SOL_SOCKET, socket.SO_MARK, struct.pack("=I", marks.mark_of(lsp)))
+        self.socket.sendmsg([probe], [self._source, mark], 0, (egress, PORT))
+
+
+class Sender:
+    """An answer carries its own time, so it can wait in the socket until the next probe or measurement."""
+
+    def __init__(self, router_id: str) -> None:
+        self._injector = Injector(router_id)
+        self.socket = self._injector.socket
         self._lanes: dict[int, Lane] = {}
         self._due: dict[int, float] = {}
         self._flights: dict[bytes, _Flight] = {}  # by token, oldest first
@@ -73,14 +87,10 @@ class Sender:
 
     def _send(self, lane: Lane, deadline: float) -> None:
         token = os.urandom(16)
-        probe = [DATAGRAM.pack(PROBE, token, 0)]
-        options = [
-            self._source,
-            (socket.SOL_SOCKET, socket.SO_MARK, struct.pack("=I", marks.mark_of(lane.lsp))),
-        ]
+        probe = DATAGRAM.pack(PROBE, token, 0)
         self._flights[token] = _Flight(self.counters[lane.lsp], time.time_ns(), deadline)
         with contextlib.suppress(OSError):  # a probe that cannot leave is lost like any other
-            self.socket.sendmsg(probe, options, 0, (lane.egress, PORT))
+            self._injector.send(probe, lane.lsp, lane.egress)
 
 
 def _next_time(lane: Lane) -> float:

@@ -8,7 +8,7 @@ import typer
 
 import pathloom
 from pathloom.model.units import format_rate, parse_loss, parse_ms, parse_rate, parse_seconds
-from pathloom.results import Flow
+from pathloom.results import Flow, Usage
 from pathloom_manager.constraints import (
     ExcludeColour,
     ExcludeLink,
@@ -20,7 +20,7 @@ from pathloom_manager.constraints import (
 )
 from pathloom_manager.options import MaxDelayOption, MaxJitterOption, MaxLossOption
 from pathloom_manager.output import ExitStatus, JsonOption, print_fields, print_json, print_table
-from pathloom_manager.views import duration_text, path_text, print_moves
+from pathloom_manager.views import counted, duration_text, path_text, print_moves
 
 app = typer.Typer(help="Add, list, resize, move and remove flows.")
 
@@ -138,16 +138,18 @@ def list_flows(as_json: JsonOption = False) -> None:
 
 @app.command()
 def show(key: _Id, as_json: JsonOption = False) -> None:
-    """Show one flow: its path, its filter and its bounds.
+    """Show one flow: its booking, what it really sends, and its path.
+
+    The rate is measured for half a second. Drops are those of the flow's whole LSP.
 
     \b
     Example:
       pathloom flow show video
     """
     with pathloom.Client() as client:
-        flow = client.flow(key)
+        flow, usage = client.flow(key), client.usage(key)
     if as_json:
-        print_json(flow)
+        print_json(asdict(flow) | asdict(usage))
         return
     constraints = asdict(flow.constraints) if flow.constraints else {}
     print_fields(
@@ -157,6 +159,7 @@ def show(key: _Id, as_json: JsonOption = False) -> None:
             ("reason", flow.reason),
             ("priority", flow.priority),
             ("bandwidth", format_rate(flow.bandwidth_bps)),
+            *_usage_fields(usage),
             ("burst", f"{flow.burst_bytes:,} bytes"),
             ("expires", _expiry(flow)),
             ("way back", flow.reverse),
@@ -243,6 +246,25 @@ def _print_answer(flow: Flow, verb: str, as_json: bool) -> None:
         print(f"rejected: {flow.reason}")
     if not flow.admitted:
         raise typer.Exit(ExitStatus.REJECTED)
+
+
+def _usage_fields(usage: Usage) -> list[tuple[str, str]]:
+    unknown = f"unknown, as {usage.unmeasured}"
+    if usage.measured_bps is None:
+        fields = [("measured", unknown)]
+    else:
+        sent, demoted = (
+            counted(count or 0, "packet") for count in (usage.sent_packets, usage.demoted_packets)
+        )
+        fields = [
+            ("measured", f"{format_rate(usage.measured_bps)} now, {sent} in all"),
+            ("demoted", f"{format_rate(usage.demoted_bps or 0)} now, {demoted} in all"),
+        ]
+    if usage.dropped_packets is None:
+        return [*fields, ("drops", unknown)]
+    shared = f", which {usage.lsp_flows:,} flows share" if usage.lsp_flows > 1 else ""
+    entered = counted(usage.lsp_packets or 0, "packet")
+    return [*fields, ("drops", f"{usage.dropped_packets:,} of {entered} on its LSP{shared}")]
 
 
 def _row(flow: Flow) -> tuple[object, ...]:

@@ -8,10 +8,20 @@ import typer
 
 import pathloom
 from pathloom.model.units import format_rate
-from pathloom_manager.output import JsonOption, print_fields, print_json, print_table
+from pathloom.results import TracedHop, TracedPath
+from pathloom_manager.output import (
+    ExitStatus,
+    JsonOption,
+    print_fields,
+    print_json,
+    print_table,
+    print_wrapped,
+)
 from pathloom_manager.views import LSP_HEADER, lsp_row, path_text
 
-app = typer.Typer(help="Show the label-switched paths. Flows on the same path share one.")
+app = typer.Typer(help="Show and trace the label-switched paths. Flows on the same path share one.")
+
+_Id = Annotated[int, typer.Argument(metavar="ID", help="An LSP's id, as in `pathloom lsp list`.")]
 
 
 @app.command("list")
@@ -34,10 +44,7 @@ def list_lsps(as_json: JsonOption = False) -> None:
 
 
 @app.command()
-def show(
-    number: Annotated[int, typer.Argument(metavar="ID", help="An LSP's id, as in `pathloom lsp list`.")],
-    as_json: JsonOption = False,
-) -> None:
+def show(number: _Id, as_json: JsonOption = False) -> None:
     """Show one LSP, and what each router does with its label.
 
     \b
@@ -63,6 +70,54 @@ def show(
     _print_hops("ROUTER", lsp.path, lsp.links, lsp.labels)
     if lsp.backup_path:
         _print_hops("BACKUP", lsp.backup_path, lsp.backup_links, lsp.backup_labels)
+
+
+@app.command()
+def trace(number: _Id, as_json: JsonOption = False) -> None:
+    """Send probes down an LSP, and show how far they get.
+
+    Each router shows the label that it saw, the delay since the ingress, and the traffic
+    with that label so far. If the LSP or its backup is broken, the exit status is 1.
+
+    \b
+    Example:
+      pathloom lsp trace 1
+    """
+    with pathloom.Client() as client:
+        traced = client.trace(number)
+    if as_json:
+        print_json(traced)
+    else:
+        for path in traced.paths:
+            _print_trace(number, path)
+    if traced.state == "broken":
+        raise typer.Exit(ExitStatus.FAILED)
+
+
+def _print_trace(number: int, path: TracedPath) -> None:
+    if path.backup:
+        print()
+    header = ("BACKUP" if path.backup else "ROUTER", "STATE", "LABEL", "PROBES", "DELAY", "PACKETS", "BYTES")
+    print_table(header, (_traced_row(hop, path.probes) for hop in path.hops))
+    subject = f"the backup of LSP {number}" if path.backup else f"LSP {number}"
+    if path.state == "ok":
+        print_wrapped(f"{subject} reaches {path.hops[-1].router}")
+    elif path.state == "broken":
+        print_wrapped(f"{subject} stops at {path.stops_at}: {path.reason}")
+    else:
+        print_wrapped(f"{subject} could not be traced to its end: {path.reason}")
+
+
+def _traced_row(hop: TracedHop, sent: int) -> tuple[str, ...]:
+    wrong = "" if hop.label == hop.expected_label else f", not {hop.expected_label}"
+    return (
+        hop.router,
+        hop.state,
+        "-" if hop.label is None else f"{hop.label}{wrong}",
+        "-" if hop.probes is None else f"{hop.probes}/{sent}",
+        "-" if hop.delay_ms is None else f"{hop.delay_ms:,.3f} ms",
+        *("-" if count is None else f"{count:,}" for count in (hop.packets, hop.bytes)),
+    )
 
 
 def _print_hops(title: str, path: Sequence[str], links: Sequence[str], labels: Sequence[int]) -> None:

@@ -1,11 +1,14 @@
 // Gives each packet that leaves by a core interface its class: in its label, and as its queue.
+// It also counts labelled packets, and notes the probes of a trace.
 // Both drivers use this. After a change, run agents/compile-bpf.
 
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
+#include <linux/if_packet.h>
 #include <linux/ip.h>
 #include <linux/mpls.h>
 #include <linux/pkt_cls.h>
+#include <linux/udp.h>
 
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
@@ -17,16 +20,18 @@ enum { BEST_EFFORT = 0, BRONZE = 1, SILVER = 2, RESERVED = 5, CONTROL = 7 };
 #define QUEUES 0x74720010
 
 #define PROTOCOL_ICMP 1
+#define PROTOCOL_UDP 17
 #define PROTOCOL_OSPF 89
 #define ECHO_REPLY 0
 #define ECHO_REQUEST 8
 #define PRIORITY_CONTROL 7 // only a privileged socket may have it
 #define PRIORITY_TRUNK 0
 #define PRIORITY_PROBE 0xffffffff // as in marks.py
+#define PRIORITY_MANAGEMENT 0xffffff00 // as in marks.py
 #define SHAPER 0x74730000 // as in shaper.py
 
 // As in quality.py. A change of layout needs a new name for the map.
-enum { KEY_FILTER, KEY_INTERFACE, KEY_LANE, KEY_OFFERED };
+enum { KEY_FILTER, KEY_INTERFACE, KEY_LANE, KEY_OFFERED, KEY_POLICED, KEY_PUSHED, KEY_ARRIVED, KEY_SIGHTING };
 
 struct key {
 	__u32 kind;
@@ -52,6 +57,35 @@ struct lane {
 	__u32 probe_interval_ms;
 	__be32 egress;
 };
+
+// As in tallies.py: of a filter under KEY_POLICED, an LSP under KEY_PUSHED, and a label under KEY_ARRIVED.
+struct tally {
+	__u64 packets, bytes;
+	__u64 demoted_packets, demoted_bytes;
+};
+
+// As in sightings.py, under KEY_SIGHTING and the token of a probe that the agent expects.
+struct passage {
+	__u64 at_ns;
+	__u32 label;
+	__u32 unused;
+};
+
+struct sighting {
+	struct passage in, out;
+};
+
+// As in responder.py. Its TTL of 255 tells it from any packet of a host.
+#define PROBE_PORT 7474
+#define PROBE_TRACE 3
+
+struct probe {
+	struct iphdr ip;
+	struct udphdr udp;
+	__u8 kind;
+	__u32 token;
+	__u8 rest[20];
+} __attribute__((packed));
 
 struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
@@ -101,6 +135,46 @@ static __always_inline __u64 ip_bytes(struct __sk_buff *skb)
 	return skb->wire_len - (skb->gso_segs ?: 1) * (ETH_HLEN + LABEL_SIZE);
 }
 
+static __always_inline void *element(__u32 kind, __u32 number)
+{
+	struct key key = { kind, number };
+
+	return bpf_map_lookup_elem(&pathloom_qos1, &key);
+}
+
+static __always_inline void count(struct tally *tally, struct __sk_buff *skb, __u64 bytes, int demoted)
+{
+	__u32 packets = skb->gso_segs ?: 1;
+
+	if (!tally)
+		return;
+	__sync_fetch_and_add(&tally->packets, packets);
+	__sync_fetch_and_add(&tally->bytes, bytes);
+	if (demoted) {
+		__sync_fetch_and_add(&tally->demoted_packets, packets);
+		__sync_fetch_and_add(&tally->demoted_bytes, bytes);
+	}
+}
+
+// Whether a labelled packet is a probe, of a lane or a trace. Nearly all others differ in length.
+static __always_inline int note_probe(struct __sk_buff *skb, __u32 entry, int leaving)
+{
+	struct sighting *sighting;
+	struct probe probe;
+
+	if (skb->len != ETH_HLEN + LABEL_SIZE + sizeof(probe) ||
+	    bpf_skb_load_bytes(skb, ETH_HLEN + LABEL_SIZE, &probe, sizeof(probe)) || probe.ip.ttl != 255 ||
+	    probe.ip.protocol != PROTOCOL_UDP || probe.udp.dest != bpf_htons(PROBE_PORT))
+		return 0;
+	if (probe.kind == PROBE_TRACE && (sighting = element(KEY_SIGHTING, bpf_ntohl(probe.token)))) {
+		struct passage *passage = leaving ? &sighting->out : &sighting->in;
+
+		passage->label = entry >> MPLS_LS_LABEL_SHIFT;
+		passage->at_ns = bpf_ktime_get_ns();
+	}
+	return 1;
+}
+
 static __always_inline int conforms(struct __sk_buff *skb, struct meter *meter)
 {
 	__u64 rate = meter->rate_bps, now = bpf_ktime_get_ns(), cost, full_at;
@@ -121,17 +195,16 @@ static __always_inline int conforms(struct __sk_buff *skb, struct meter *meter)
 // The classifier left the filter's id as the packet's priority.
 static __always_inline __u32 police(struct __sk_buff *skb)
 {
-	struct key key = { KEY_FILTER, skb->priority };
-	struct meter *meter = bpf_map_lookup_elem(&pathloom_qos1, &key);
+	struct meter *meter = element(KEY_FILTER, skb->priority);
+	int fits = meter && conforms(skb, meter);
 
-	return meter && conforms(skb, meter) ? RESERVED : BEST_EFFORT;
+	count(element(KEY_POLICED, skb->priority), skb, ip_bytes(skb), !fits);
+	return fits ? RESERVED : BEST_EFFORT;
 }
 
 static __always_inline void *of_lsp(struct __sk_buff *skb, __u32 kind)
 {
-	struct key key = { kind, (skb->mark & MARK_LSP) >> MARK_LSP_SHIFT };
-
-	return bpf_map_lookup_elem(&pathloom_qos1, &key);
+	return element(kind, (skb->mark & MARK_LSP) >> MARK_LSP_SHIFT);
 }
 
 // The frame is complete, and only has to come back to this interface. The mark says which that is.
@@ -176,10 +249,15 @@ int note_class(struct __sk_buff *skb)
 	struct echo echo;
 	__u32 entry;
 
-	if (load_label(skb, &entry))
+	if (load_label(skb, &entry)) {
 		skb->priority = class_of(entry);
-	else if (load_echo(skb, &echo, ECHO_REQUEST) && echo.ip.ttl == 255)
+		// A shared segment also shows us frames that are meant for other routers.
+		if (skb->pkt_type == PACKET_HOST && !note_probe(skb, entry, 0))
+			count(element(KEY_ARRIVED, entry >> MPLS_LS_LABEL_SHIFT), skb,
+			      skb->len - ETH_HLEN - LABEL_SIZE, 0);
+	} else if (load_echo(skb, &echo, ECHO_REQUEST) && echo.ip.ttl == 255) {
 		bpf_map_update_elem(&pathloom_probes, echo.token, &echo.type, BPF_ANY);
+	}
 	return NOT_OURS;
 }
 
@@ -195,11 +273,13 @@ int choose_queue(struct __sk_buff *skb)
 	if (!load_label(skb, &entry)) {
 		if (probe) // its LSP has no push, and another way would give a false measurement
 			return TC_ACT_SHOT;
-		class = own ? class_of_own(skb) : BEST_EFFORT;
+		class = own ? class_of_own(skb) : skb->priority == PRIORITY_MANAGEMENT ? SILVER : BEST_EFFORT;
 	} else {
+		if (!note_probe(skb, entry, 1) && classified)
+			count(of_lsp(skb, KEY_PUSHED), skb, ip_bytes(skb), 0);
 		if (classified && (probe || skb->priority == PRIORITY_TRUNK)) {
 			lane = of_lsp(skb, KEY_LANE);
-			class = lane ? lane->class & 7 : BEST_EFFORT;
+			class = lane ? lane->class & 7 : probe ? RESERVED : BEST_EFFORT;
 			if (!probe && (offered = of_lsp(skb, KEY_OFFERED)))
 				__sync_fetch_and_add(offered, ip_bytes(skb));
 		} else {
