@@ -12,12 +12,23 @@ from pathlib import Path
 from typing import Any
 
 from pathloom_agent.errors import ConfigError
-from pathloom_proto.secret_files import warn_if_readable
+from pathloom_proto.logs import FORMATS
 from pathloom_proto.textfile import decode
 
 VERSION = 1
 DRIVERS = ("auto", "kernel", "bpf")
-_KEYS = ("version", "router_id", "controllers", "driver", "interfaces", "state_dir", "tls", "failover")
+_KEYS = (
+    "version",
+    "router_id",
+    "controllers",
+    "driver",
+    "interfaces",
+    "state_dir",
+    "tls",
+    "failover",
+    "log",
+    "management",
+)
 _TLS_KEYS = ("authority", "certificate", "key")
 _TIMING_RANGES = {"probe_interval_ms": (10, 10_000), "probe_misses": (2, 100), "hold_ms": (500, 3_600_000)}
 _ENDPOINT = re.compile(r"(?:[A-Za-z0-9_.-]+|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")
@@ -31,6 +42,7 @@ class Tls:
     authority: bytes
     certificate: bytes
     key: bytes = field(repr=False)
+    key_file: Path
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,8 @@ class Config:
     state_dir: Path
     tls: Tls
     timing: Timing
+    log_format: str
+    management: tuple[ipaddress.IPv4Network, ...]
 
 
 def load_config(path: Path) -> Config:
@@ -79,6 +93,8 @@ def _config(table: dict[str, Any], folder: Path) -> Config:
         state_dir=folder / _text("state_dir", table.get("state_dir", "/run/pathloom-agent")),
         tls=_tls(table.get("tls"), folder),
         timing=_timing(table.get("failover", {})),
+        log_format=_log_format(table.get("log", {})),
+        management=tuple(map(_prefix, _texts("management", table.get("management", []), empty=True))),
     )
 
 
@@ -122,6 +138,13 @@ def _endpoint(text: str) -> str:
     return text
 
 
+def _prefix(text: str) -> ipaddress.IPv4Network:
+    try:
+        return ipaddress.IPv4Network(text)
+    except ValueError:
+        raise ValueError(f"management: {text!r} is not an address, or a prefix like 10.255.0.0/24") from None
+
+
 def _interface(name: str) -> str:
     if _UNQUOTABLE.search(name):
         raise ValueError(f"interfaces: nftables and tc cannot take the name {name!r}")
@@ -141,6 +164,16 @@ def _timing(table: object) -> Timing:
     return Timing(
         **{key.removesuffix("_ms"): n / 1000 if key.endswith("_ms") else n for key, n in table.items()}
     )
+
+
+def _log_format(table: object) -> str:
+    if not isinstance(table, dict):
+        raise ValueError(f"log: expected a [log] table, not {table!r}")
+    _refuse_unknown(table, ["format"], "log.")
+    format = _text("log.format", table.get("format", "text"))
+    if format not in FORMATS:
+        raise ValueError(f"log.format: {format!r} is not one of {', '.join(FORMATS)}")
+    return format
 
 
 def _tls(table: object, folder: Path) -> Tls:
@@ -165,5 +198,4 @@ def _tls(table: object, folder: Path) -> Tls:
         context.load_cert_chain(paths["certificate"], paths["key"], password="")
     except ssl.SSLError:
         raise ValueError(f"tls.key: {paths['key']} is not the certificate's unencrypted PEM key") from None
-    warn_if_readable(paths["key"])
-    return Tls(**content)
+    return Tls(**content, key_file=paths["key"])

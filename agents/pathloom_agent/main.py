@@ -15,11 +15,22 @@ from pathloom_proto.logs import start_logging
 from pathloom_proto.secret_files import warn_if_readable
 
 
+class _Version(argparse.Action):
+    """argparse's own action needs the text beforehand, and a running agent would keep what finds it."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(parser.prog, version("pathloom"))
+        parser.exit()
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(
         prog="pathloom-agent", description="Program this router's MPLS data plane for a Pathloom controller."
     )
     parser.add_argument("--config", required=True, type=Path, metavar="FILE", help="the agent's TOML file")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     arguments = parser.parse_args()
     # There is nothing to undo on the way out: forwarding is meant to go on.
     for stop in (signal.SIGTERM, signal.SIGINT):
@@ -46,7 +57,7 @@ def _run(path: Path) -> None:
     from pathloom_agent.probing.layer import Probing
     from pathloom_agent.probing.tracer import Tracer
 
-    device = Router(config.driver, config.interfaces)
+    device = Router(config.driver, config.interfaces, config.management)
     probing = Probing(config.router_id, device)
     router = Failover(config, probing)
     serve(

@@ -1,5 +1,6 @@
 """Carries a client's calls to whichever controller leads, and words what goes wrong on the way."""
 
+import os
 import queue
 import threading
 import time
@@ -14,6 +15,7 @@ from google.protobuf.message import Message
 
 from pathloom.channels import Address, Location, addresses, open_channels
 from pathloom.errors import InputError, PathloomError
+from pathloom_proto.logs import REQUEST_HEADER, REQUEST_ID, new_request_id
 from pathloom_proto.v1 import controller_pb2 as api
 from pathloom_proto.v1.controller_pb2_grpc import ControllerStub
 
@@ -34,6 +36,9 @@ class Transport:
     def __init__(
         self, address: Location | Sequence[Location] | None, tls: Location | None, timeout: float
     ) -> None:
+        self._request_id = os.environ.get("PATHLOOM_REQUEST_ID")
+        if self._request_id and not REQUEST_ID.fullmatch(self._request_id):
+            raise InputError("PATHLOOM_REQUEST_ID must be up to 64 letters, digits and characters of _.:-")
         self._addresses, self._timeout = addresses(address), timeout
         self._channels = open_channels(self._addresses, tls)
         self._stubs = {address: ControllerStub(channel) for address, channel in self._channels.items()}
@@ -60,14 +65,14 @@ class Transport:
         deadline = time.monotonic() + self._timeout
         patience = min(deadline, time.monotonic() + _TAKEOVER_SECONDS)
         address = self._leader if repeat else None
-        lost = ""
+        lost, request_id = "", self._request_id or new_request_id()  # one id, also at the next leader
         while True:
             try:
                 address = address or self._find(patience, standby_will_do=method == "GetStatus")
             except PathloomError as error:
                 raise PathloomError(f"{lost}; {error}" if lost else str(error)) from None
             try:
-                return self._attempt(address, method, request, deadline)
+                return self._attempt(address, method, request, request_id, deadline)
             except grpc.RpcError as error:
                 if error.code() not in _SILENCE:
                     raise _refusal(error, repeated=bool(lost)) from None
@@ -115,15 +120,17 @@ class Transport:
                 call.cancel()
             time.sleep(_PAUSE_SECONDS)
 
-    def _attempt(self, address: Address, method: str, request: Message, deadline: float) -> Any:
+    def _attempt(
+        self, address: Address, method: str, request: Message, request_id: str, deadline: float
+    ) -> Any:
         """A paused leader keeps its connections open, so a slow call looks out for a successor."""
         send = getattr(self._stubs[address], method)
-        timeout = deadline - time.monotonic()
+        options = {"timeout": deadline - time.monotonic(), "metadata": [(REQUEST_HEADER, request_id)]}
         stream = isinstance(send, grpc.UnaryStreamMultiCallable)
         if not self.several:
-            return list(send(request, timeout=timeout)) if stream else send(request, timeout=timeout)
+            return list(send(request, **options)) if stream else send(request, **options)
         epoch = self._epoch
-        call = send(request, timeout=timeout) if stream else send.future(request, timeout=timeout)
+        call = send(request, **options) if stream else send.future(request, **options)
         result = _gathered(call) if stream else call
         try:
             while True:

@@ -29,6 +29,7 @@ COMMANDS = {
     "trunk": "Spread best-effort traffic over several LSPs.",
     "tree": "Plan, build and change multipoint-to-point trees.",
     "events": "Show what has happened, and follow what happens.",
+    "web": "Serve a live map of the network, with tables, events and forms.",
     "audit": "Compare the directory, the ledger and each router's kernel.",
     "run": "Replay a workload with real traffic, and report on it.",
     "simulate": "Admit a workload or a trace on a topology, with no routers.",
@@ -39,6 +40,8 @@ COMMANDS = {
     "algorithms": "List the routing algorithms and their parameters.",
     "schemes": "List the balancing schemes and their parameters.",
     "path": "Route one request on a topology, with no controller.",
+    "doctor": "Check the kernel, packages and rights, and say how to mend them.",
+    "completion": "Print the completion script for bash, zsh or fish.",
 }
 
 _HELP = """\
@@ -112,6 +115,10 @@ def _dispatch(arguments: list[str]) -> None:
         print(_HELP.format(commands="\n".join(lines)))
     elif name == "--version":
         _print_version(as_json="--json" in rest)
+    elif name == "__complete":
+        from pathloom_manager.completion.shells import answer
+
+        answer(COMMANDS, *rest)
     elif name.startswith("-"):
         if close := nearest(name.lstrip("-"), ("help", "version")):
             raise InputError(f"unknown option {name!r}; did you mean '--{close}'?")

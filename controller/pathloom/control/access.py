@@ -29,6 +29,12 @@ READING = frozenset(
         "Audit",
     }
 )
+_STANDARD = frozenset({"Check", "Watch", "ServerReflectionInfo"})  # gRPC's health and reflection
+
+
+def may_read(method: str) -> bool:
+    """Is this call open to a read-only client?"""
+    return method in READING or method in _STANDARD
 
 
 class Access:
@@ -44,7 +50,7 @@ class Access:
             return f"the certificate of {holder!r} is not a client's"
         if shut_out := self._shut_out(holder, serial):
             return shut_out
-        if role != identity.ADMIN and method not in READING:
+        if role != identity.ADMIN and not may_read(method):
             return f"the certificate of {holder!r} can only read; a change needs an admin's"
         return None
 

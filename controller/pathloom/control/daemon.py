@@ -20,6 +20,7 @@ from pathloom.errors import InputError, PathloomError
 from pathloom.formats.toml import load_toml
 from pathloom.routing.registry import find
 from pathloom.routing.warm import warm
+from pathloom_proto.logs import start_logging
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +40,7 @@ class _NotAgain(logging.Filter):
 def run(config_file: Path) -> None:
     logging.getLogger("pathloom").addFilter(_NotAgain())
     config = load_toml(config_file, Config)
+    start_logging(config.log.format)
     try:
         find(config.algorithm)
     except InputError as error:

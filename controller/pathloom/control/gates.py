@@ -1,9 +1,10 @@
 """What every call passes before it reaches a service: the caller's role, and the bounds."""
 
 import asyncio
+import inspect
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -11,32 +12,49 @@ import grpc
 from google.protobuf.message import DecodeError
 
 from pathloom.control.access import Access
+from pathloom.control.calls import Call
 
 log = logging.getLogger(__name__)
 
-# An error's text travels in a trailer of at most 8 KiB, where one byte may take three.
-_LONGEST_DETAILS = 2000
+MAX_WATCHERS = 100
+_STALL_SECONDS = 30.0  # a client that takes no page for this long loses its place
+_ALWAYS_ANSWERED = ("GetStatus", "Check")
+_WATCHING = ("Watch", "ServerReflectionInfo")
 
 
 class InFlight:
-    """Counts the requests of all clients' endpoints together."""
+    """Counts the calls of all clients' endpoints together."""
 
     def __init__(self, limit: int) -> None:
         self.limit, self.count = limit, 0
+        self.watchers = 0  # streams that last as long as their client likes, and so are bounded apart
 
-    def enter(self) -> None:
+    @asynccontextmanager
+    async def request(self, call: Call) -> AsyncIterator[None]:
+        if call.method not in _ALWAYS_ANSWERED and self.count >= self.limit:
+            await call.abort(
+                grpc.StatusCode.RESOURCE_EXHAUSTED,
+                f"the controller is busy with its limit of {self.limit} requests "
+                "(`api.max_requests`); nothing was changed, so try again shortly",
+            )
         self.count += 1
-
-    def leave(self) -> None:
-        self.count -= 1
-
-    @contextmanager
-    def one(self) -> Iterator[None]:
-        self.enter()
         try:
             yield
         finally:
-            self.leave()
+            self.count -= 1
+
+    @asynccontextmanager
+    async def watcher(self, call: Call) -> AsyncIterator[None]:
+        if self.watchers >= MAX_WATCHERS:
+            await call.abort(
+                grpc.StatusCode.RESOURCE_EXHAUSTED,
+                f"the controller has its limit of {MAX_WATCHERS} followers",
+            )
+        self.watchers += 1
+        try:
+            yield
+        finally:
+            self.watchers -= 1
 
 
 class ClientGate(grpc.aio.ServerInterceptor):
@@ -48,50 +66,55 @@ class ClientGate(grpc.aio.ServerInterceptor):
 
     async def intercept_service(self, continuation: Any, handler_call_details: Any) -> Any:
         handler = await continuation(handler_call_details)
-        if handler is None or handler.request_streaming:
+        if handler is None or handler.stream_unary:
             return None
         method = handler_call_details.method.rpartition("/")[2]
 
         async def unary(data: bytes, context: Any) -> Any:
-            request = await self._admit(method, handler, data, context)
             # Work goes on when its client has gone away, so it keeps its place until it ends.
-            work = asyncio.create_task(handler.unary_unary(request, _BriefErrors(context)))
-            self._in_flight.enter()
+            work = asyncio.create_task(self._answer(handler, data, Call(method, context)))
             self._working.add(work)
             work.add_done_callback(self._finished)
             await asyncio.wait([work])
             return work.result()
 
-        async def stream(data: bytes, context: Any) -> None:
-            request = await self._admit(method, handler, data, context)
-            with self._in_flight.one():
-                async for page in handler.unary_stream(request, _BriefErrors(context)):
-                    await context.write(page)
+        async def stream(data: Any, context: Any) -> None:
+            await self._stream(handler, data, Call(method, context))
 
+        if handler.request_streaming:
+            return grpc.stream_stream_rpc_method_handler(stream, None, handler.response_serializer)
         if handler.response_streaming:
             return grpc.unary_stream_rpc_method_handler(stream, None, handler.response_serializer)
         return grpc.unary_unary_rpc_method_handler(unary, None, handler.response_serializer)
 
-    async def _admit(self, method: str, handler: Any, data: bytes, context: Any) -> Any:
-        if self._access and (refusal := self._access.refuse_client(context, method)):
-            await _refuse(context, refusal)
-        if method != "GetStatus" and self._in_flight.count >= self._in_flight.limit:
-            await context.abort(
-                grpc.StatusCode.RESOURCE_EXHAUSTED,
-                f"the controller is busy with its limit of {self._in_flight.limit} requests "
-                "(`api.max_requests`); nothing was changed, so try again shortly",
-            )
-        try:
-            return handler.request_deserializer(data)
-        except (DecodeError, UnicodeError):
-            await context.abort(
-                grpc.StatusCode.INVALID_ARGUMENT,
-                f"the request to {method} is damaged, or its text is not UTF-8",
-            )
+    async def _answer(self, handler: Any, data: bytes, call: Call) -> Any:
+        with call.accounted():
+            await self._check_role(call)
+            async with self._in_flight.request(call):
+                answer = await handler.unary_unary(await _read(handler, data, call), call)
+            call.note(answer)
+            return answer
+
+    async def _stream(self, handler: Any, data: Any, call: Call) -> None:
+        with call.accounted():
+            await self._check_role(call)
+            if handler.request_streaming:
+                request = (await _read(handler, each, call) async for each in data)
+            else:
+                request = await _read(handler, data, call)
+            watching = call.method in _WATCHING or getattr(request, "follow", False)
+            try:
+                async with (self._in_flight.watcher if watching else self._in_flight.request)(call):
+                    await _send((handler.unary_stream or handler.stream_stream)(request, call), call)
+            except TimeoutError:
+                await call.abort(grpc.StatusCode.DEADLINE_EXCEEDED, "the client has stopped reading")
+
+    async def _check_role(self, call: Call) -> None:
+        if self._access and (refusal := self._access.refuse_client(call, call.method)):
+            await _refuse(call, refusal)
 
     def _finished(self, work: asyncio.Task[Any]) -> None:
         self._working.remove(work)
-        self._in_flight.leave()
         if not work.cancelled():
             work.exception()  # there may be nobody left to hear of it
 
@@ -115,20 +138,23 @@ class AgentGate(grpc.aio.ServerInterceptor):
         )
 
 
-class _BriefErrors:
-    """A call's context whose errors fit into a trailer."""
+async def _read(handler: Any, data: bytes, call: Call) -> Any:
+    try:
+        return handler.request_deserializer(data)
+    except (DecodeError, UnicodeError):
+        await call.abort(
+            grpc.StatusCode.INVALID_ARGUMENT,
+            f"the request to {call.method} is damaged, or its text is not UTF-8",
+        )
 
-    def __init__(self, context: Any) -> None:
-        self._context = context
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    async def abort(self, code: grpc.StatusCode, details: str) -> None:
-        data = details.encode(errors="backslashreplace")
-        if len(data) > _LONGEST_DETAILS:
-            data = data[: _LONGEST_DETAILS - 500] + "…".encode() + data[-490:]
-        await self._context.abort(code, data.decode(errors="ignore"))
+async def _send(pages: Any, call: Call) -> None:
+    if inspect.iscoroutine(pages):  # the health service writes its own
+        await pages
+        return
+    async for page in pages:
+        async with asyncio.timeout(_STALL_SECONDS):
+            await call.write(page)
 
 
 async def _refuse(context: Any, refusal: str) -> None:

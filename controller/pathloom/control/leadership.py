@@ -96,7 +96,7 @@ class Leadership:
         )
         if not tenure.fenced:
             log.warning("the directory would accept a former leader's writes; see docs/standby.md")
-        self._servers.controller = controller
+        await self._servers.answer_for(controller)
         self.decided.set()
         work = (
             controller.run(lambda router: discover(router, config.discovery)),
@@ -107,7 +107,7 @@ class Leadership:
         duties = [asyncio.create_task(duty) for duty in work]
         try:
             done, _ = await asyncio.wait(duties, return_when=asyncio.FIRST_COMPLETED)
-            self._servers.controller = None
+            await self._servers.answer_for(None)
             if lost.is_set():
                 log.warning(
                     "no longer leading: the lease has passed to another",
@@ -128,7 +128,7 @@ class Leadership:
             for duty in done:
                 duty.result()
         finally:
-            self._servers.controller = None
+            await self._servers.answer_for(None)
             tenure.end()
             for duty in duties:
                 duty.cancel()

@@ -2,15 +2,20 @@
 
 import asyncio
 import os
+from contextlib import ExitStack
 from typing import Self
 
 import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
 
 from pathloom.control.access import Access
 from pathloom.control.config import Config
 from pathloom.control.controller import Controller
 from pathloom.control.events import Events
+from pathloom.control.exporter import exporting
 from pathloom.control.gates import AgentGate, ClientGate, InFlight
+from pathloom.control.metrics import read_metrics
 from pathloom.control.policy_service import PolicyService
 from pathloom.control.service import Service
 from pathloom.errors import PathloomError
@@ -21,6 +26,7 @@ from pathloom_proto.secret_files import warn_if_readable
 from pathloom_proto.v1.controller_pb2_grpc import add_ControllerServicer_to_server
 from pathloom_proto.v1.policy_pb2_grpc import add_PolicyServicer_to_server
 
+_CONTROLLER = "pathloom.v1.Controller"
 _SHARED_OPTIONS = [
     ("grpc.so_reuseport", 0),
     ("grpc.keepalive_permit_without_calls", 1),
@@ -54,13 +60,20 @@ class Servers:
         self._credentials = grpc.ssl_server_credentials(
             [(key, certificate)], authority, require_client_auth=True
         )
-        self._config = config
+        self._config, self._in_flight = config, InFlight(config.api.max_requests)
+        self._health, self._exporter = health.aio.HealthServicer(), ExitStack()
         warn_if_readable(config.directory.password_file, *config.discovery.secret_files())
+
+    async def answer_for(self, controller: Controller | None) -> None:
+        self.controller = controller
+        states = health_pb2.HealthCheckResponse
+        await self._health.set(_CONTROLLER, states.SERVING if controller else states.NOT_SERVING)
 
     async def __aenter__(self) -> Self:
         """Agents have a server of their own, so that no crowd of clients stands in their way."""
         config = self._config
-        access, in_flight = Access(config.tls.deny), InFlight(config.api.max_requests)
+        access, in_flight = Access(config.tls.deny), self._in_flight
+        await self.answer_for(self.controller)
         self._agents = grpc.aio.server(options=_AGENT_OPTIONS, interceptors=[AgentGate(access)])
         add_PolicyServicer_to_server(PolicyService(lambda: self.controller), self._agents)
         self._listen(self._agents, "agents", config.agents.listen)
@@ -68,6 +81,10 @@ class Servers:
         if config.api.listen:
             self._clients.append(self._for_clients(ClientGate(in_flight, access)))
             self._listen(self._clients[1], "clients", config.api.listen)
+        if config.metrics.listen:
+            self._exporter.enter_context(
+                exporting(config.metrics.listen, lambda: read_metrics(self.controller, in_flight))
+            )
         mask = os.umask(0o177)
         try:
             self._clients[0].add_insecure_port(f"unix:{socket_name(self.socket)}")
@@ -80,7 +97,12 @@ class Servers:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await asyncio.gather(*(server.stop(1) for server in self._clients))
+        await self._health.enter_graceful_shutdown()
+        # A watcher may never hang up, so only requests are worth the whole wait.
+        grace = 0.1 if self._in_flight.watchers and not self._in_flight.count else 1
+        await asyncio.gather(
+            asyncio.to_thread(self._exporter.close), *(server.stop(grace) for server in self._clients)
+        )
         if self.controller is not None:
             await self.controller.tasks.drain()
         await self._agents.stop(0)
@@ -88,6 +110,10 @@ class Servers:
     def _for_clients(self, gate: ClientGate) -> grpc.aio.Server:
         server = grpc.aio.server(options=_CLIENT_OPTIONS, interceptors=[gate])
         add_ControllerServicer_to_server(Service(lambda: self.controller, self.events), server)
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
+        reflection.enable_server_reflection(
+            [_CONTROLLER, health.SERVICE_NAME, reflection.SERVICE_NAME], server
+        )
         return server
 
     def _listen(self, server: grpc.aio.Server, whom: str, address: str) -> None:

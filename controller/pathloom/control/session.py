@@ -3,10 +3,11 @@
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pathloom.errors import PathloomError
+from pathloom_proto.logs import current_request
 from pathloom_proto.v1 import policy_pb2 as wire
 
 ANSWER_SECONDS = 5.0  # an agent that is silent for longer is taken for lost
@@ -29,6 +30,7 @@ _Work = Sequence[wire.Operation] | _Question
 class _Job:
     work: _Work
     done: asyncio.Future[Any]
+    request: str | None = field(default_factory=current_request.get)
 
 
 class Session:
@@ -144,12 +146,17 @@ class Session:
     async def _decide(self) -> None:
         operations: list[wire.Operation] = []
         spans: list[range] = []
+        requests: list[wire.RequestPart] = []
         for job in self._jobs:
             if not isinstance(job.work, Sequence) or (spans and len(operations) + len(job.work) > BATCH):
                 break
             spans.append(range(len(operations), len(operations) + len(job.work)))
+            if job.request:
+                requests.append(wire.RequestPart(id=job.request, first=len(operations), count=len(job.work)))
             operations += job.work
-        await self._send(wire.ControllerMessage(decision=wire.Decision(operations=operations)))
+        await self._send(
+            wire.ControllerMessage(decision=wire.Decision(operations=operations, requests=requests))
+        )
         failures = (await self._answer("report")).report.failures
         for span in spans:
             job = self._jobs.popleft()

@@ -1,9 +1,12 @@
 """From a config to its directory: an outside server, or the private slapd of this home."""
 
+import logging
+import os
 import subprocess
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 from pathloom.control.config import Directory
 from pathloom.directory import slapd, tls
@@ -11,6 +14,8 @@ from pathloom.directory.connection import Address, Connection, Unreachable
 from pathloom.errors import InputError, PathloomError
 from pathloom.formats.files import read_text
 from pathloom.home import home
+
+log = logging.getLogger(__name__)
 
 _START_SECONDS = 20.0
 
@@ -66,8 +71,10 @@ class Storage:
         assert self._private
         # It must not outlive a controller that is killed, or the next one would start a second on its files.
         argv = ["setpriv", "--pdeathsig", "TERM", *self._private.argv]
-        log = subprocess.PIPE if quiet else None
-        self._process = subprocess.Popen(argv, stdin=subprocess.DEVNULL, stderr=log, start_new_session=True)
+        with nullcontext(subprocess.PIPE) if quiet else _into_the_log() as said:
+            self._process = subprocess.Popen(
+                argv, stdin=subprocess.DEVNULL, stderr=said, start_new_session=True
+            )
         return self._process
 
     def _answers(self) -> bool:
@@ -76,3 +83,20 @@ class Storage:
         except Unreachable:
             return False
         return True
+
+
+@contextmanager
+def _into_the_log() -> Iterator[int]:
+    """Yield a pipe for slapd's own lines, which would otherwise break a log in JSON."""
+    reading, writing = os.pipe()
+
+    def relay() -> None:
+        with open(reading, errors="replace") as lines:
+            for line in lines:
+                log.info("slapd: %s", line.strip())
+
+    threading.Thread(target=relay, daemon=True).start()
+    try:
+        yield writing
+    finally:
+        os.close(writing)

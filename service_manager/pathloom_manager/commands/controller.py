@@ -1,6 +1,5 @@
 """`pathloom controller`"""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -22,8 +21,6 @@ def controller(
     """
     from pathloom.control.daemon import run
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("pathloom").setLevel(logging.INFO)
     run(config)
     if json:
         print_json({"stopped": True})
