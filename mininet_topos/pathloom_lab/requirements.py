@@ -29,13 +29,20 @@ def find_program(name: str) -> str | None:
     return shutil.which(name, path=search_path())
 
 
+def absent_by_package() -> dict[str, list[str]]:
+    """Return every package that a lab needs, with what is absent of it."""
+    absent: dict[str, list[str]] = {package: [] for package in _PACKAGES.values()}
+    for program, package in _PACKAGES.items():
+        if not find_program(program):
+            absent[package].append(program)
+    has_module = any(Path("/usr/lib").glob("*/frr/modules/ospfd_snmp.so"))
+    return absent | {"frr-snmp": [] if has_module else ["FRR's SNMP module"]}
+
+
 def missing() -> list[str]:
     """Return why a lab cannot start here, each reason with its remedy."""
     reasons = [] if os.geteuid() == 0 else [NEEDS_ROOT]
-    absent = {program: package for program, package in _PACKAGES.items() if not find_program(program)}
-    if not any(Path("/usr/lib").glob("*/frr/modules/ospfd_snmp.so")):
-        absent["FRR's SNMP module"] = "frr-snmp"
-    if absent:
-        packages = " ".join(dict.fromkeys(absent.values()))
-        reasons.append(f"the lab needs {', '.join(absent)}: use `./run setup`, or install {packages}")
+    if absent := {package: parts for package, parts in absent_by_package().items() if parts}:
+        parts = ", ".join(part for parts in absent.values() for part in parts)
+        reasons.append(f"the lab needs {parts}: use `./run setup`, or install {' '.join(absent)}")
     return reasons

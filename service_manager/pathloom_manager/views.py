@@ -45,7 +45,7 @@ def duration_text(seconds: float) -> str:
     left = max(0, round(seconds))
     for unit, size, lesser, step in (("d", 86_400, "h", 3600), ("h", 3600, "min", 60), ("min", 60, "s", 1)):
         if left >= size:
-            whole, rest = left // size, left % size // step
+            whole, rest = divmod(round(left / step), size // step)
             return f"{whole:,} {unit}" + (f" {rest} {lesser}" if rest else "")
     return f"{left} s"
 

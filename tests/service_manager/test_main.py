@@ -48,7 +48,7 @@ def test_every_command_has_help(cli, name):
     result = cli(name, "-h")
     assert result.status == 0
     assert result.out.startswith(f"Usage: pathloom {name} ")
-    assert "completion" not in result.out
+    assert "-completion" not in result.out
 
 
 def test_version(cli):

@@ -1,0 +1,1 @@
+"""What `pathloom doctor` checks."""
