@@ -36,6 +36,7 @@ def test_a_file_as_any_editor_saves_it(write_config, encoding):
         ({"failover": 1}, "failover: expected a [failover] table"),
         ({"failover.hold": 1000}, "did you mean 'hold_ms'?"),
         ({"failover.probe_misses": 0}, "failover.probe_misses: expected a whole number from 2"),
+        ({"management": ["10.255.0.1/24"]}, "management: '10.255.0.1/24' is not an address, or a prefix"),
         ({"driver": "ovs"}, "driver: 'ovs' is not one of auto, kernel, bpf"),
         ({"interfaces": ["absent0"]}, "no interface 'absent0'"),
         ({"interfaces": ["eth*"]}, "cannot take the name"),

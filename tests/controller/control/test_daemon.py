@@ -149,5 +149,5 @@ def test_a_bad_config_gets_one_line_and_starts_nothing(daemon, old, new, cause):
 
 def test_the_example_config_loads(pytestconfig, tmp_path):
     shutil.copy(pytestconfig.rootpath / "deploy/controller.toml", tmp_path)
-    (tmp_path / "community").write_text("secret")
+    (tmp_path / "snmp-password").write_text("long enough")
     assert load_toml(tmp_path / "controller.toml", Config).link[0].loss == 0.0001
