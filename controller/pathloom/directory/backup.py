@@ -14,7 +14,7 @@ from pathloom.directory.lease import Lease
 from pathloom.directory.store import writes_between
 from pathloom.directory.tenure import VALID_SECONDS, Tenure
 from pathloom.errors import InputError, PathloomError
-from pathloom.model.records import FlowRecord
+from pathloom.model.records import FlowRecord, TreeRecord, TrunkRecord
 
 _TRIES = 20
 
@@ -41,10 +41,11 @@ def restore(address: Address, records: Iterable[Record], *, replace: bool) -> No
     with ExitStack() as stack:
         lease = stack.enter_context(closing(Lease(address, f"a restore on {socket.gethostname()}")))
         with lease.connected() as connection:
-            flows = sum(isinstance(record, FlowRecord) for record in connection.read().records.values())
-        if flows and not replace:
+            records_there = connection.read().records.values()
+        held = sum(isinstance(record, FlowRecord | TrunkRecord | TreeRecord) for record in records_there)
+        if held and not replace:
             raise InputError(
-                f"the directory holds flows ({flows}); add --replace to put the backup's instead"
+                f"the directory holds flows, trunks or trees ({held}); add --replace to put the backup's instead"
             )
         term = next(filter(None, (lease.contend(force=True) for _ in range(_TRIES))), None)
         if term is None:

@@ -9,10 +9,11 @@ import networkx
 import pytest
 
 from pathloom import InputError, PathloomError
+from pathloom.control import wave_runner
 from pathloom.control.audit import audit
 from pathloom.control.placement import Rejected
-from pathloom.model.records import FlowRecord
-from tests.controller.control.fakes import Directory, world
+from pathloom.model.records import FlowRecord, Member
+from tests.controller.control.fakes import Directory, until, world
 
 EDGES, CAPACITY = ["r4", "r5", "r6"], 1_000_000
 SEEDS = range(int(os.environ.get("PATHLOOM_FAULT_SEEDS", "10")))
@@ -130,6 +131,66 @@ class Machine:
                 ):
                     graph.add_edge(link.source, link.target)
             assert shown.reason and not networkx.has_path(graph, shown.source, shown.target)
+
+
+class MachineWithTrunksAndTrees(Machine):
+    """Their changes race with the flows' too. What they must end in is checked, and not their answers."""
+
+    def step(self):
+        net, draw = self.net, self.draw
+        if draw.random() < 0.6:
+            return super().step()
+        trunks, trees, name = net.controller.trunks, net.controller.trees, draw.choice("xyz")
+        a, b, c = draw.sample(EDGES, 3)
+        member = Member(*net.controller.endpoints.resolve(a))
+        choices = [
+            lambda: net.add_trunk(a, b, draw.choice(["single", "ecmp", "saam"])),
+            lambda: trunks.remove(f"{a}-{b}"),
+            lambda: net.add_tree(name, a, [b, c][: draw.randint(1, 2)], 200_000, port=ord(name)),
+            lambda: trees.join(name, member),
+            lambda: trees.leave(name, member.router),
+            lambda: trees.remove(name),
+        ]
+        return self.background(draw.choices(choices, [2, 1, 3, 2, 1, 1])[0]())
+
+    async def check(self):
+        net, load = self.net, Counter()
+
+        def blackholes():
+            ways = [way for name in net.ledger.trunks for way in net.shares(name)]
+            ways += [way for name in net.ledger.trees for way in net.tree_paths(name).values()]
+            return [way for way in ways if "dropped" in way]
+
+        await until(lambda: not blackholes())
+        await net.settle()
+        assert await audit(net.controller) == []
+        for flow in net.ledger.flows.values():
+            shown = net.show(flow.id)
+            load.update(dict.fromkeys([*shown.links, *shown.backup_links], flow.bandwidth))
+        for name, tree in net.ledger.trees.items():
+            for path in net.tree_paths(name).values():
+                load.update(dict.fromkeys(path, tree.bandwidth))
+        assert net.reserved() == load
+        for name in self.possible:
+            self.possible[name] = {net.ledger.flows[name].bandwidth if name in net.ledger.flows else None}
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+async def test_trunks_and_trees_beside_them_leak_nothing(seed, monkeypatch):
+    monkeypatch.setattr(wave_runner, "patience", lambda search: 0.2)
+    async with world() as net:
+        machine = MachineWithTrunksAndTrees(net, seed)
+        for _ in range(6):
+            await machine.round()
+        for name in machine.possible.keys() & net.ledger.flows.keys():
+            await net.admission.remove(name)
+        for name in list(net.ledger.trunks):
+            await net.controller.trunks.remove(name)
+        for name in list(net.ledger.trees):
+            await net.controller.trees.remove(name)
+        await net.settle()
+        assert (net.reserved(), net.entries(), net.ledger.lsps) == ({}, 0, {})
+        assert not [name for name in net.directory.records if "Table" in name]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

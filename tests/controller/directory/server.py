@@ -9,7 +9,18 @@ from pathloom import Constraints, Link, Node
 from pathloom.directory import slapd
 from pathloom.directory.connection import Address
 from pathloom.directory.entries import LinkRecord
-from pathloom.model.records import FlowRecord, Hop, LspRecord, Match
+from pathloom.model.records import (
+    Branch,
+    FlowRecord,
+    Hop,
+    Lane,
+    LspRecord,
+    Match,
+    Member,
+    Spread,
+    TreeRecord,
+    TrunkRecord,
+)
 from pathloom.model.topology import Interface
 from tests.waiting import wait_for
 
@@ -49,6 +60,28 @@ RECORDS = [
         (100_500,),
         (HOP, None),
         "secret",
+    ),
+    TrunkRecord(
+        id=AWKWARD,
+        ingress=HOP.router,
+        egress=HOP.neighbour,
+        prefixes=("10.2.0.0/24", "10.3.0.0/30"),
+        scheme=f"/{AWKWARD}.py:name:k=1",
+        demand=5,
+        paths=((HOP,), (HOP, HOP)),
+        number=2,
+        lanes=(Lane(7, 2),),
+        spread=Spread((7, 7), ((7, 1000),), 30, 25),
+    ),
+    TreeRecord(
+        id=AWKWARD,
+        root=HOP.neighbour,
+        match=Match("", "10.2.0.0/24", 6, 0, 80),
+        bandwidth=9,
+        max_delay=0.5,
+        number=4,
+        members=(Member(HOP.router, "10.1.0.2/32", 4, 8, up=True), Member("10.255.0.9", "10.9.0.0/24", 5, 9)),
+        branches=(Branch(HOP, 100_600),),
     ),
     FlowRecord(
         id=AWKWARD,

@@ -4,12 +4,14 @@ import itertools
 import stat
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from pathloom import InputError
 from pathloom.directory import backup, ldif, slapd
 from pathloom.directory.connection import Connection
+from pathloom.model.records import TrunkRecord
 from tests.controller.directory.server import RECORDS
 from tests.labs import run_pathloom
 
@@ -36,7 +38,7 @@ def test_a_backup_amid_writes_is_of_one_moment(server):
 
     def write(number):
         connection.put(replace(RECORDS[2], secret=str(number)), exists=True)
-        connection.put(replace(RECORDS[3], bandwidth=number), exists=True)
+        connection.put(replace(RECORDS[-1], bandwidth=number), exists=True)
 
     write(1)
     counter = itertools.takewhile(lambda _: not done.is_set(), itertools.count(2))
@@ -60,7 +62,7 @@ def test_a_backup_amid_writes_is_of_one_moment(server):
         (TEXT.replace("pathloomVersion: 1", "pathloomVersion: 2"), "upgrade Pathloom"),
         (TEXT.replace("pathloomBandwidth", "pathloomWidth"), "lacks 'pathloomBandwidth'"),
         (TEXT.replace("pathloomName:: ", "pathloomName:: !"), "expected LDIF"),
-        (TEXT.replace("pathloomBandwidth: ", "pathloomBandwidth: -"), "pathloomBandwidth cannot be -275230"),
+        (TEXT.replace("pathloomBandwidth: ", "pathloomBandwidth: -"), "pathloomBandwidth cannot be -5"),
         (TEXT.replace("pathloomPriority: 0", "pathloomPriority: 8"), "pathloomPriority cannot be 8"),
         (TEXT + "\n" + TEXT, "twice"),
     ],
@@ -85,3 +87,10 @@ def test_the_commands_need_no_controller(tmp_path):
     refusal = run_pathloom(home, "directory", "restore", old, status=1).stderr
     assert "did not start" in refusal
     assert "MDB_INVALID" in refusal
+
+
+def test_a_directory_of_format_1_opens_whole():
+    """The file stands for what users have stored, so it must never be written anew."""
+    stored = ldif.parse(Path(__file__).with_name("format-1.ldif").read_text())
+    assert stored == RECORDS
+    assert [record.spread for record in stored if isinstance(record, TrunkRecord)] == [RECORDS[3].spread]
