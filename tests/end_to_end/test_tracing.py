@@ -102,6 +102,8 @@ def test_a_flow_shows_its_rate_its_excess_and_its_drops(lab, client):
         assert (path.state, states(path)) == ("unknown", ["ok", "ok", "unknown"])
     settle(client)
     assert client.usage("greedy").dropped_packets == stream.lost
+    with pytest.raises(InputError, match="modest"):
+        client.usage("modest")
 
 
 def test_a_trees_source_is_traced_past_a_silent_agent_and_to_a_removed_label(lab, client):

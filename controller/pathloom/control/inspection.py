@@ -16,9 +16,10 @@ async def inspect(controller: Controller, requests: Mapping[str, Inspection]) ->
     """By router id. A router that does not answer in time is left out."""
 
     async def ask(router: str) -> Findings | None:
-        session = controller.pdp.connected.get(router)
+        if (session := controller.pdp.connected.get(router)) is None:
+            return None
         try:
-            return session and await asyncio.wait_for(session.inspect(requests[router]), _PATIENCE_SECONDS)
+            return await asyncio.wait_for(session.inspect(requests[router]), _PATIENCE_SECONDS)
         except (PathloomError, TimeoutError):
             return None
 

@@ -257,14 +257,19 @@ def _usage_fields(usage: Usage) -> list[tuple[str, str]]:
             counted(count or 0, "packet") for count in (usage.sent_packets, usage.demoted_packets)
         )
         fields = [
-            ("measured", f"{format_rate(usage.measured_bps)} now, {sent} in all"),
-            ("demoted", f"{format_rate(usage.demoted_bps or 0)} now, {demoted} in all"),
+            ("measured", f"{_rough_rate(usage.measured_bps)} now, {sent} in all"),
+            ("demoted", f"{_rough_rate(usage.demoted_bps or 0)} now, {demoted} in all"),
         ]
     if usage.dropped_packets is None:
         return [*fields, ("drops", unknown)]
     shared = f", which {usage.lsp_flows:,} flows share" if usage.lsp_flows > 1 else ""
     entered = counted(usage.lsp_packets or 0, "packet")
     return [*fields, ("drops", f"{usage.dropped_packets:,} of {entered} on its LSP{shared}")]
+
+
+def _rough_rate(bps: int) -> str:
+    """Half a second does not bear more than three digits."""
+    return format_rate(float(f"{bps:.3g}"))
 
 
 def _row(flow: Flow) -> tuple[object, ...]:
