@@ -1,13 +1,20 @@
 """Two controllers on the live testbed, with traffic running while the leader dies, sleeps or is replaced."""
 
+import json
 import os
 import shutil
 import signal
+import sys
 
+import grpc
 import pytest
+from grpc_health.v1.health_pb2 import HealthCheckResponse
+from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from pathloom import Client, PathloomError
-from tests.labs import pathloom_json, pid_of, run_pathloom, running_lab
+from pathloom_lab.folder import LabFolder
+from tests.controller.control.test_monitoring import CONTROLLER, samples
+from tests.labs import pathloom_json, pid_of, run_in, run_pathloom, running_lab
 from tests.packets import Stream
 from tests.waiting import wait_for
 
@@ -63,12 +70,73 @@ def settle(lab, client):
     assert client.audit().problems == ()
 
 
+def metrics(lab, name):
+    url = f"http://127.0.0.1:{9472 if name == 'controller' else 9482}/metrics"
+    fetch = (
+        f"from urllib.request import *; print(build_opener(ProxyHandler({{}})).open({url!r}).read().decode())"
+    )
+    return samples(run_in(lab, "controller", sys.executable, "-c", fetch))
+
+
+def test_health_and_metrics_tell_the_leader_from_the_standby(lab, client):
+    leader = lab.leader()
+    for name, serving in ((leader, "SERVING"), (OTHER[leader], "NOT_SERVING")):
+        with grpc.insecure_channel(f"unix:{lab.home}/{name}.sock") as channel:
+            assert HealthStub(channel).Check(CONTROLLER).status == getattr(HealthCheckResponse, serving)
+    idle = metrics(lab, OTHER[leader])
+    assert idle["pathloom_leader",] == 0 and ("pathloom_flows", "up") not in idle
+
+    before = metrics(lab, leader)
+    assert not client.add_flow("r5", "r4", "1G", port=3).admitted
+    after = metrics(lab, leader)
+    for key in (
+        ("pathloom_requests_total", "AddFlow", "rejected"),
+        ("pathloom_admission_seconds_count", "rejected"),
+    ):
+        assert after[key] == before[key] + 1
+    assert (after["pathloom_leader",], after["pathloom_flows", "up"]) == (1, 2)
+    for link in client.links():
+        labels = sorted([link.id, link.source, link.target])
+        assert after["pathloom_link_reserved_bits_per_second", *labels] == link.reserved_bps
+        assert after["pathloom_link_capacity_bits_per_second", *labels] == link.capacity_bps
+    streaming = next(flow for flow in client.flows() if flow.port == 5001)
+    sent = ("pathloom_link_sent_bytes_total", *sorted([streaming.links[0], *streaming.path[:2]]))
+    wait_for(lambda: metrics(lab, leader)[sent] > before[sent] + 5000, what="the stream's bytes")
+
+
+def test_one_id_follows_a_request_to_every_router(lab, client, monkeypatch):
+    folder = LabFolder(lab.home)
+    with (folder.path / "agent-r3.toml").open("a") as config:
+        config.write('\n[log]\nformat = "json"\n')
+    run_pathloom(lab, "lab", "restart", "r3")
+    settle(lab, client)
+    monkeypatch.setenv("PATHLOOM_REQUEST_ID", "ticket-42")
+    with lab.client() as tagged:
+        flow = tagged.add_flow("r4", "r5", "10k", id="traced")
+    assert flow.path == ("r4", "r3", "r5")
+
+    def lines():
+        logs = {file.name: file.read_text().splitlines() for file in folder.logs.iterdir()}
+        found = {name: [line for line in said if "ticket-42" in line] for name, said in logs.items()}
+        return {name: said for name, said in found.items() if said}
+
+    wanted = {f"{lab.leader()}.log", *(f"{router}.agent.log" for router in flow.path)}
+    wait_for(lambda: lines().keys() == wanted, what="the id in the logs of the leader and the path")
+    [line] = map(json.loads, lines()["r3.agent.log"])
+    assert line["request"] == "ticket-42" and "installed label" in line["message"]
+    assert [event.subject for event in client.events() if event.request == "ticket-42"] == ["traced"]
+
+
 def test_the_standby_takes_over_from_a_killed_leader(lab, client):
+    past = list(client.events())
+    events = client.events(follow=True, after=past[-2].number)
+    assert next(events) == past[-1]
     old = pathloom_json(lab, "lab", "status")["leader"]
     epoch = status(lab, old).epoch
     os.kill(pid_of(lab, old), signal.SIGKILL)
     assert wait_for(lambda: has_role(lab, OTHER[old], "leader")).epoch > epoch
-    assert client.add_flow("r5", "r4", "10k", port=2).admitted
+    assert client.add_flow("r5", "r4", "10k", port=2, id="later").admitted
+    assert "admitted" in next(event for event in events if event.subject == "later").text
     run_pathloom(lab, "lab", "restart", old)
     assert has_role(lab, old, "standby")
 

@@ -1,4 +1,4 @@
-"""Words what a plan does to its flows."""
+"""Words what happens to flows."""
 
 import logging
 
@@ -16,8 +16,29 @@ def announce(ledger: Ledger, plan: Plan) -> None:
         if flow.lsp:
             if change := _change(ledger, plan.before.get(name), flow):
                 log.info("flow %r %s", name, change, extra=about("flow", name))
-        elif name in plan.reasons and plan.reasons[name] != ledger.parked.get(name):
+        elif name in plan.reasons:
             log.warning("flow %r is down: %s", name, plan.reasons[name], extra=about("flow", name))
+
+
+class Outages:
+    """The healer tries a flow again after every change, but says only once that it has found no path."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._announced: set[str] = set()
+
+    def announce(self, name: str, obstacle: str) -> None:
+        wait = self._ledger.parked.get(name)
+        if name not in self._announced and not (wait and wait.displaced_by):  # its plan has said so
+            self._announced.add(name)
+            log.warning("flow %r is down: %s", name, obstacle, extra=about("flow", name))
+
+    def forget(self, name: str) -> None:
+        self._announced.discard(name)
+
+    def forget_mended(self) -> None:
+        flows, working = self._ledger.flows, self._ledger.working_path
+        self._announced = {name for name in self._announced if name in flows and not working(flows[name])}
 
 
 def _change(ledger: Ledger, old: FlowRecord | None, new: FlowRecord) -> str | None:

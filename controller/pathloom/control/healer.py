@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pathloom.control.flow_events import Outages
 from pathloom.control.ledger import Ledger, Plan, Wait
 from pathloom.control.placement import Backup, Placement, by_importance
 from pathloom.control.rollout import Rollout
@@ -35,6 +36,7 @@ class Healer:
     def __init__(self, ledger: Ledger, rollout: Rollout, placement: Placement, tasks: Tasks) -> None:
         self._ledger, self._rollout, self._placement, self._tasks = ledger, rollout, placement, tasks
         self._wanted, self._urgent = asyncio.Event(), asyncio.Event()
+        self._outages = Outages(ledger)
         self._troubles: dict[str, _Trouble] = {}
 
     def poke(self, urgent: bool = False) -> None:
@@ -59,6 +61,7 @@ class Healer:
     async def look(self) -> None:
         ledger = self._ledger
         self._troubles = {name: trouble for name, trouble in self._troubles.items() if name in ledger.flows}
+        self._outages.forget_mended()
         stranded = [flow for flow in ledger.crossing(ledger.health.broken) if not ledger.working_path(flow)]
         waiting = self._movable(
             [*stranded, *self._surplus(), *(ledger.flows[name] for name in ledger.parked)]
@@ -126,6 +129,7 @@ class Healer:
         try:
             self._place(plan, flow, Backup.NONE, preempt=True)
         except PathloomError as error:
+            self._outages.announce(flow.id, str(error))
             if flow.lsp:
                 raise
             ledger.park(plan, flow, str(error))
@@ -170,3 +174,4 @@ class Healer:
             asyncio.get_running_loop().call_later(rest * 1.01, self.poke)
         else:
             self._troubles.pop(name, None)
+            self._outages.forget(name)

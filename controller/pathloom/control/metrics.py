@@ -1,6 +1,6 @@
 """The controller's state, as Prometheus metrics."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
@@ -53,7 +53,7 @@ def _flows_down(ledger: Ledger) -> int:
 def _links(controller: Controller) -> Iterator[Metric]:
     ledger, network = controller.ledger, controller.ledger.network
     hops, counted = ledger.survey.hops, controller.measurement.links().sum(axis=2) / 8
-    columns = [
+    columns: list[tuple[str, str, Sequence[float]]] = [
         ("up", "1 if the link works.", [hop not in ledger.health.broken for hop in hops]),
         ("drained", "1 if the link is drained.", [hop in ledger.survey.drained for hop in hops]),
         ("capacity_bits_per_second", "Its speed.", [link.capacity_bps or 0 for link in network.links]),

@@ -23,6 +23,8 @@ from tests.labs import environment, run_pathloom
 from tests.waiting import wait_for
 
 METHODS = [method.name for method in api.DESCRIPTOR.services_by_name["Controller"].methods]
+CHANGES = {"AddFlow", "ModifyFlow", "RemoveFlow", "Reoptimise", "SetLink", "AddTrunk", "RemoveTrunk"}
+CHANGES |= {"AddTree", "JoinTree", "LeaveTree", "RemoveTree"}
 DENIED = grpc.StatusCode.PERMISSION_DENIED
 
 
@@ -75,7 +77,7 @@ def outcome(channel, method, data=b""):
     ("holder", "refused"),
     [
         ("admin:ops", set()),
-        ("read-only:monitor", {"AddFlow", "ModifyFlow", "RemoveFlow", "Reoptimise", "SetLink"}),
+        ("read-only:monitor", CHANGES),
         ("agent:10.0.0.1", set(METHODS)),
         ("administrator:ops", set(METHODS)),
     ],
