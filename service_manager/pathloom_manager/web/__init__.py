@@ -1,0 +1,1 @@
+"""The dashboard: a client of the controller, which serves the page in `static` to browsers."""
