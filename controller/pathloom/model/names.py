@@ -5,7 +5,6 @@ import heapq
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
-from operator import eq
 
 from pathloom.errors import InputError
 
@@ -61,12 +60,13 @@ def misspelt(kind: str, word: str, known: Collection[str]) -> InputError:
 def nearest(name: str, known: Iterable[str]) -> str | None:
     folded = {candidate.casefold(): candidate for candidate in known}
     wanted = normal(name[:MAX_NAME_BYTES]).casefold()
+    pairs = {wanted[index : index + 2] for index in range(len(wanted) - 1)}
 
-    def in_place(other: str) -> int:
-        return sum(map(eq, wanted, other)) + sum(map(eq, wanted[::-1], other[::-1]))
+    def likeness(other: str) -> int:
+        return sum(map(other.__contains__, pairs)) - abs(len(other) - len(wanted))
 
-    # difflib is too slow for all of a controller's flows, and a typo leaves most letters in place.
-    close = difflib.get_close_matches(wanted, heapq.nlargest(200, folded, key=in_place), n=1)
+    # difflib is too slow for all of a controller's flows, and a typo leaves most pairs of letters whole.
+    close = difflib.get_close_matches(wanted, heapq.nlargest(200, folded, key=likeness), n=1)
     return folded[close[0]] if close else None
 
 
