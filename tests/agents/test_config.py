@@ -33,6 +33,8 @@ def test_a_file_as_any_editor_saves_it(write_config, encoding):
         ({"controllers": "127.0.0.1:7472"}, "controllers: expected a list"),
         ({"controllers": ["127.0.0.1"]}, "is not HOST:PORT"),
         ({"controllers": ["127.0.0.1:65536"]}, "is not HOST:PORT"),
+        ({"log": "json"}, "log: expected a [log] table"),
+        ({"log.format": "xml"}, "log.format: 'xml' is not one of text, json"),
         ({"failover": 1}, "failover: expected a [failover] table"),
         ({"failover.hold": 1000}, "did you mean 'hold_ms'?"),
         ({"failover.probe_misses": 0}, "failover.probe_misses: expected a whole number from 2"),

@@ -35,7 +35,10 @@ def events(
 
     With --follow it waits out a restart or a takeover of the controller.
 
-    Example: pathloom events --last 10 --follow
+    \b
+    Examples:
+      pathloom events
+      pathloom events --last 10 --follow
     """
     if last is not None and last < 0:
         raise InputError(f"--last must be 0 or more, not {last}")
