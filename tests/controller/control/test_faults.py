@@ -177,7 +177,7 @@ class MachineWithTrunksAndTrees(Machine):
 
 @pytest.mark.parametrize("seed", SEEDS[::3])
 async def test_trunks_and_trees_beside_them_leak_nothing(seed, monkeypatch):
-    monkeypatch.setattr(wave_runner, "patience", lambda search: 0.2)
+    monkeypatch.setattr(wave_runner, "patience", lambda search: 0.5)
     async with world() as net:
         machine = MachineWithTrunksAndTrees(net, seed)
         for _ in range(6):

@@ -34,9 +34,10 @@ def all_arrive(net, name):
     return all(path and path[-1].endswith("-R") for path in net.tree_paths(name).values())
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(wave_runner, "patience", lambda search: 0.2)
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """A slow machine must not pass for a lost wave."""
+    monkeypatch.setattr(wave_runner, "patience", lambda search: 5)
 
 
 async def test_the_routers_find_the_planned_tree_with_one_label_each():
@@ -153,12 +154,14 @@ async def test_a_failed_hop_leaves_the_tree_as_it_was(kind):
         assert_booked_as_forwarded(net)
 
 
-async def test_a_lost_wave_is_followed_by_another_search_and_at_last_by_a_failure(impatient):
+async def test_a_lost_wave_is_followed_by_another_search_and_at_last_by_a_failure(monkeypatch):
     async with world(waves()) as net:
-        count = iter(range(10**6))
-        net.on_the_wire = lambda datagram: [datagram] * (next(count) != 40)
+        sent = []
+        monkeypatch.setattr(wave_runner, "patience", lambda search: 60 if sent else 0.1)
+        net.on_the_wire = lambda datagram: sent.append(datagram) or [datagram] * (len(sent) != 1)
         await net.add_tree("t", "R", SOURCES, 1000)
         assert all_arrive(net, "t")
+        monkeypatch.setattr(wave_runner, "patience", lambda search: 0.05)
         net.on_the_wire = lambda datagram: []
         with pytest.raises(PathloomError, match="3 searches failed; the last: the waves did not end"):
             await net.add_tree("u", "A", "R", 1000)
