@@ -32,7 +32,7 @@ def judge(
     routers = path.routers
     traced = api.TracedPath(backup=path.backup, state="unknown", hops=_hops(path, found, known, name))
     if routers[0] not in known:
-        traced.reason = f"the agent of {name(routers[0])}, which sends the probes, is away"
+        traced.reason = f"the agent of {name(routers[0])}, which sends the probes, did not answer"
         return traced
     traced.probes = len(path.tokens)
     at = max((index for index, hop in enumerate(traced.hops) if hop.probes), default=0)

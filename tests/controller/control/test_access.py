@@ -222,7 +222,7 @@ def test_a_full_controller_refuses_clients_and_still_welcomes_agents(tmp_path):
         # Changes wait for the first discovery, which here never ends.
         text = daemon.config.read_text().replace("[discovery]", '[discovery]\ntimeout = "600s"')
         daemon.config.write_text(text.replace("[tls]", "[api]\nmax_requests = 5\n[tls]"))
-        process = daemon.start()
+        process = daemon.start("from pathloom.control import controller; controller._GATHER_SECONDS = 600")
         try:
             wait_for(lambda: (status := daemon.status()) and status.role == "leader", 90)
             with grpc.insecure_channel(f"unix:{tmp_path}/controller.sock") as channel:

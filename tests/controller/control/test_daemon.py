@@ -46,8 +46,9 @@ class Daemon:
         self.config.write_text(CONFIG.format(port=self.port, snmp=snmp))
         self.processes = []
 
-    def start(self):
-        argv = [sys.executable, "-m", "pathloom_manager", "controller", "--config", self.config]
+    def start(self, first=""):
+        program = f"{first}\nfrom pathloom_manager.main import main; main()"
+        argv = [sys.executable, "-c", program, "controller", "--config", self.config]
         environment = os.environ | {"PATHLOOM_HOME": str(self.home)}
         self.processes.append(subprocess.Popen(argv, env=environment, stderr=subprocess.PIPE, text=True))
         return self.processes[-1]
