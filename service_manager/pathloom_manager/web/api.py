@@ -45,7 +45,9 @@ class Api:
             table = self._tables[name].value
         else:
             raise unknown("table", name, [*self._tables, "links"])
-        page = table and await asyncio.to_thread(
+        if table is None:
+            return web.json_response(None)
+        page = await asyncio.to_thread(
             table.page,
             sort=whole_number(query.get("sort", "0")),
             descending=query.get("descending") == "true",
@@ -59,7 +61,8 @@ class Api:
         wanted, preview = flow_request(await _form(request)), request.match_info["verb"] == "preview"
         flow = await self._call(lambda client: client.add_flow(**wanted, preview=preview))
         if flow.admitted and not preview:
-            for reading in (self._overview, *self._tables.values()):
+            self._overview.expire()
+            for reading in self._tables.values():
                 reading.expire()
         return web.json_response(asdict(flow))
 

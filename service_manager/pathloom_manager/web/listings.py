@@ -18,8 +18,17 @@ def _flows(client: Client) -> Table:
         )
 
     return Table(
-        {"Flow": "text", "State": "state", "From": "text", "To": "text", "Bandwidth": "rate"}
-        | {"Priority": "number", "Traffic": "text", "LSP": "number", "Path": "long"},
+        {
+            "Flow": "text",
+            "State": "state",
+            "From": "text",
+            "To": "text",
+            "Bandwidth": "rate",
+            "Priority": "number",
+            "Traffic": "text",
+            "LSP": "number",
+            "Path": "long",
+        },
         map(row, client.flows()),
     )
 
@@ -33,8 +42,15 @@ def _lsps(client: Client) -> Table:
         )
 
     return Table(
-        {"LSP": "number", "Flows": "number", "Booked": "rate", "Part of": "text"}
-        | {"Path": "text", "Labels": "text", "Backup": "text"},
+        {
+            "LSP": "number",
+            "Flows": "number",
+            "Booked": "rate",
+            "Part of": "text",
+            "Path": "text",
+            "Labels": "text",
+            "Backup": "text",
+        },
         map(row, client.lsps()),
     )
 
@@ -50,8 +66,16 @@ def _trunks(client: Client) -> Table:
         return Row(trunk.id, (trunk.id, trunk.state, *values), used, idle)
 
     return Table(
-        {"Trunk": "text", "State": "state", "From": "text", "To": "text", "Scheme": "text"}
-        | {"Demand": "rate", "Split": "long", "Note": "text"},
+        {
+            "Trunk": "text",
+            "State": "state",
+            "From": "text",
+            "To": "text",
+            "Scheme": "text",
+            "Demand": "rate",
+            "Split": "long",
+            "Note": "text",
+        },
         map(row, client.trunks()),
     )
 
@@ -63,8 +87,15 @@ def _trees(client: Client) -> Table:
         return Row(tree.id, values, [link.id for link in tree.links])
 
     return Table(
-        {"Tree": "text", "State": "state", "Root": "text", "Each source": "rate"}
-        | {"Links": "number", "Sources": "long", "Note": "text"},
+        {
+            "Tree": "text",
+            "State": "state",
+            "Root": "text",
+            "Each source": "rate",
+            "Links": "number",
+            "Sources": "long",
+            "Note": "text",
+        },
         map(row, client.trees()),
     )
 
@@ -90,8 +121,17 @@ def link_table(overview: Overview) -> Table:
         return Row(link.id, (link.id, state, *values), [link.id])
 
     return Table(
-        {"Link": "text", "State": "state", "Capacity": "rate", "Booked": "share", "Free": "rate"}
-        | {"Measured": "share", "Sent": "rate", "Dropped": "rate", "Delay (ms)": "number"},
+        {
+            "Link": "text",
+            "State": "state",
+            "Capacity": "rate",
+            "Booked": "share",
+            "Free": "rate",
+            "Measured": "share",
+            "Sent": "rate",
+            "Dropped": "rate",
+            "Delay (ms)": "number",
+        },
         map(row, overview.links),
     )
 

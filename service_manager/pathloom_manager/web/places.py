@@ -25,7 +25,8 @@ def _places(nodes: tuple[Node, ...], pairs: tuple[tuple[str, str], ...]) -> _Pla
         return {}
     known = [node for node in nodes if node.latitude is not None]
     if len({(node.latitude, node.longitude) for node in known}) < 2:
-        return positions(Topology([Node(node.name) for node in nodes], [Link(*pair) for pair in pairs]))
+        bare = Topology([Node(node.name) for node in nodes], [Link(*pair) for pair in pairs])
+        return _lying(positions(bare))
     anchors = positions(Topology(known, []))
     if len(known) == len(nodes):
         return anchors
@@ -37,3 +38,11 @@ def _places(nodes: tuple[Node, ...], pairs: tuple[tuple[str, str], ...]) -> _Pla
     graph.add_edges_from(pairs)
     placed = nx.spring_layout(graph, k=0.4 / len(nodes) ** 0.5, pos=start, fixed=list(start), seed=0)
     return {name: (float(x), float(y)) for name, (x, y) in placed.items()}
+
+
+def _lying(placed: _Places) -> _Places:
+    """Turn a drawing so that its long side is level, as a window's is."""
+    points = np.array(list(placed.values()))
+    points -= points.mean(axis=0)
+    turned = points @ np.linalg.svd(points)[2].T
+    return {name: (float(x), float(y)) for name, (x, y) in zip(placed, turned, strict=True)}

@@ -71,9 +71,10 @@ export function lane(a, b, bow, width) {
   };
 }
 
-// Puts each name on the side of its router that is farthest from that router's links.
-export function labelSide(point, neighbours) {
+// Puts each name on the side of its router that is farthest from that router's links, and has room.
+export function labelSide(point, neighbours, length, width) {
   const angles = neighbours.map((other) => Math.atan2(other.y - point.y, other.x - point.x));
   const crowding = ([x, y]) => Math.max(-1, ...angles.map((angle) => x * Math.cos(angle) + y * Math.sin(angle)));
-  return [[0, -1], [0, 1], [1, 0], [-1, 0]].reduce((best, side) => (crowding(side) < crowding(best) - 0.1 ? side : best));
+  const sides = [[0, -1], [0, 1], [1, 0], [-1, 0]].filter(([x]) => !x || (x > 0 ? width - point.x : point.x) > length);
+  return sides.reduce((best, side) => (crowding(side) < crowding(best) - 0.1 ? side : best));
 }

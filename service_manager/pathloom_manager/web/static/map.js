@@ -6,6 +6,8 @@ import { steer, view } from "./view.js";
 import { loadStep, percent, rate } from "./words.js";
 
 const HINT = "Select a row to light its path, or a link to see what its failure would do. Filled routers are edges.";
+// Any booking counts, but a link is never quite silent: probes and OSPF cross it.
+const IDLE = { booked: 0, measured: 0.005 };
 const map = byId("map");
 let network = { routers: [], links: [] };
 let outline = "";
@@ -84,11 +86,12 @@ function draw() {
   }
   for (const [name, mark] of marks) {
     const [, circle, text] = mark.children;
-    const [x, y] = labelSide(at(name), neighbours.get(name));
+    const label = name.length > 24 ? `${name.slice(0, 23)}…` : name;
+    const [x, y] = labelSide(at(name), neighbours.get(name), 16 + 8.5 * label.length, map.clientWidth * view.zoom);
     setAttributes(mark, { transform: `translate(${at(name).x} ${at(name).y})` });
     setAttributes(circle, { r: radius });
     setAttributes(text, { x: x * (radius + 5), y: y * (radius + 10), "text-anchor": ["end", "middle", "start"][x + 1] });
-    setText(text, name.length > 24 ? `${name.slice(0, 23)}…` : name);
+    setText(text, label);
   }
 }
 
@@ -97,7 +100,7 @@ function paint() {
   const roles = new Map(["backup", "links", "failed"].flatMap((role) => (lit?.[role] ?? []).map((id) => [id, role])));
   const passed = new Set();
   for (const link of network.links) {
-    const load = !link.up ? "down" : loadStep(shares(link)[colouring]);
+    const load = !link.up ? "down" : loadStep(shares(link)[colouring], IDLE[colouring]);
     const node = lanes.get(link.id);
     setAttributes(node, { "data-load": load, "data-drained": link.drained, "data-lit": roles.get(link.id) ?? "" });
     setText(node.firstChild, describe(link));

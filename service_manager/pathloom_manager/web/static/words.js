@@ -13,7 +13,7 @@ export const path = (routers) => routers.join(" → ");
 export const clock = (date) => date.toLocaleTimeString("en-GB");
 
 // The step of the legend for a share of a link.
-export function loadStep(share) {
+export function loadStep(share, idle = 0) {
   if (share === null) return "unknown";
-  return [0.005, 0.25, 0.5, 0.75, 0.9].filter((least) => share >= least).length;
+  return share <= idle ? 0 : [0, 0.25, 0.5, 0.75, 0.9].filter((least) => share >= least).length;
 }
