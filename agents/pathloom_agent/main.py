@@ -6,6 +6,7 @@ import fcntl
 import importlib.util
 import os
 import signal
+import socket
 import sys
 from pathlib import Path
 
@@ -48,6 +49,7 @@ def _run(path: Path) -> None:
     start_logging(config.log_format)
     warn_if_readable(config.tls.key_file)
     _lock(config.state_dir)
+    _require_raw_sockets()
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # the PEP logs each failure itself, and only once
     _skip_pyroute2_index()
     _share_one_heap()
@@ -63,6 +65,16 @@ def _run(path: Path) -> None:
     serve(
         config, router, probing.watch, Tracer(config.router_id, device, probing.responder, router.on_backup)
     )
+
+
+def _require_raw_sockets() -> None:
+    """Found out later, this would end the agent with the data plane already changed."""
+    try:
+        socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP).close()
+    except PermissionError:
+        raise DeviceError(
+            "cannot probe links: run as root, or with the rights in docs/deployment.md"
+        ) from None
 
 
 def _skip_pyroute2_index() -> None:

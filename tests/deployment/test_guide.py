@@ -142,6 +142,15 @@ def test_the_services_run_with_only_their_units_rights(net):
     assert net.controller.run("find /var/cache/pathloom -name '*.nbi'")
 
 
+def test_an_agent_that_may_not_probe_says_so(net):
+    net.north.run(
+        "sed s,/run/pathloom-agent,/run/second, /etc/pathloom/agent.toml >/etc/pathloom/second.toml"
+    )
+    agent = "/opt/pathloom/bin/pathloom-agent --config /etc/pathloom/second.toml"
+    [line] = net.north.run(f"! timeout 30 setpriv --bounding-set=-net_raw {agent} 2>&1").splitlines()
+    assert "cannot probe links" in line
+
+
 def test_the_example_client_books_a_flow_and_gives_it_back(net):
     said = net.controller.run(f"{OPERATOR}python {ROOT}/examples/client.py camera recorder").splitlines()
     assert (said[0], said[1].split(":")[0], said[2]) == ("admitted on west > east", "not resized", "removed")
