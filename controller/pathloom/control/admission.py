@@ -3,6 +3,8 @@
 import logging
 import time
 from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,7 +39,8 @@ class Admission:
         await self._rollout.idle(flow.id, flow.reverse)
         if known := self.repeated(flow):
             return Granted(known)
-        plan = self.draw_up(flow)
+        with _telling_of_rejection():
+            plan = self.draw_up(flow)
         await self._carry_out(plan, flow.id, "added")
         self.expiry.watch(plan.after[flow.id])
         return Granted(plan.after[flow.id], tuple(plan.displaced))
@@ -75,7 +78,7 @@ class Admission:
         flows = await self.settled(name)
         if bandwidth == flows[0].bandwidth:
             return Granted(flows[0])
-        with self._ledger.draft() as plan:
+        with _telling_of_rejection(), self._ledger.draft() as plan:
             for old in flows:
                 self._ledger.lift(plan, old)
             resized = [replace(old, bandwidth=bandwidth) for old in flows]
@@ -124,7 +127,6 @@ class Admission:
             self._placement.place(plan, flow, self._placement.backup_as_now(flow), preempt=True)
         except Rejected as rejected:
             reason = f"{'' if flow.id == asked.id else 'the way back: '}{rejected}"
-            log.info("flow %r rejected: %s", asked.id, reason, extra=about("flow", asked.id))
             raise Rejected(asked, replace(rejected.decision, reason=reason)) from None
 
     async def _carry_out(self, plan: Plan, name: str, change: str) -> None:
@@ -134,6 +136,15 @@ class Admission:
             failure = f"flow {name!r} was not {change}: {error}"
             log.warning("%s", failure, extra=about("flow", name))
             raise PathloomError(failure) from None
+
+
+@contextmanager
+def _telling_of_rejection() -> Iterator[None]:
+    try:
+        yield
+    except Rejected as rejected:
+        log.info("flow %r rejected: %s", rejected.flow.id, rejected, extra=about("flow", rejected.flow.id))
+        raise
 
 
 def _reversed(flow: FlowRecord) -> FlowRecord:

@@ -28,7 +28,7 @@ _Read = Callable[[], Coroutine[Any, Any, list[Metric]]]
 @contextmanager
 def exporting(address: str, read: _Read) -> Iterator[None]:
     disable_created_metrics()  # type: ignore[no-untyped-call]
-    scraped = CollectorRegistry(auto_describe=False)
+    scraped = CollectorRegistry(support_collectors_without_names=True)
     ProcessCollector(registry=scraped)
     for collector in (REQUESTS, ADMISSION, _State(read)):
         scraped.register(collector)

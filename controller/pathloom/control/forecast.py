@@ -1,5 +1,6 @@
 """What a request or a failure would do. Each draws up the real plan, reads it, and takes it back."""
 
+import time
 from collections.abc import Collection
 
 from pathloom.control import messages
@@ -9,6 +10,8 @@ from pathloom.control.placement import Backup, Rejected, by_importance
 from pathloom.errors import PathloomError
 from pathloom.model.records import FlowRecord, Hop
 from pathloom_proto.v1 import controller_pb2 as api
+
+MOST_SECONDS = 1.0  # of work on a forecast, during which the controller does nothing else
 
 
 async def preview(controller: Controller, flow: FlowRecord) -> api.Flow:
@@ -31,13 +34,16 @@ async def preview(controller: Controller, flow: FlowRecord) -> api.Flow:
 async def what_if(controller: Controller, a: str, b: str) -> api.Forecast:
     """A link fails in both directions. As in the healer, all its flows let go before any is placed."""
     ledger = controller.ledger
-    await controller.rollout.idle(*ledger.busy)
-    hops = set(controller.maintenance.hops(a, b))
-    hops |= {ledger.survey.reverse[hop] for hop in hops if hop in ledger.survey.reverse}
+    while True:
+        hops = set(controller.maintenance.hops(a, b))
+        hops |= {ledger.survey.reverse[hop] for hop in hops if hop in ledger.survey.reverse}
+        if not (busy := [flow.id for flow in ledger.crossing(hops) if flow.id in ledger.busy]):
+            break
+        await controller.rollout.idle(*busy)
     failed = {link: f"link {ledger.network.links[link].id} is down" for link in sorted(ledger.links(hops))}
     forecast = api.Forecast(links=[ledger.network.links[link].id for link in failed])
     stranded = []
-    for flow in by_importance(flow for flow in ledger.crossing(hops) if flow.id not in ledger.busy):
+    for flow in by_importance(ledger.crossing(hops)):
         paths = ledger.lsps[flow.lsp].hops, ledger.lsps[flow.lsp].backup_hops
         left = next((each for each in paths if ledger.health.intact(each) and hops.isdisjoint(each)), ())
         if left:
@@ -65,10 +71,13 @@ async def what_if(controller: Controller, a: str, b: str) -> api.Forecast:
 
 def _rescue(controller: Controller, flows: list[FlowRecord]) -> Plan:
     ledger, placement = controller.ledger, controller.placement
+    deadline = time.thread_time() + MOST_SECONDS
     with ledger.draft() as plan:
         for flow in flows:
             ledger.lift(plan, flow)
         for flow in flows:
+            if time.thread_time() > deadline:
+                raise PathloomError(f"foreseeing {len(flows):,} flows would hold up the controller too long")
             try:
                 placement.place(plan, flow, Backup.NONE, preempt=True)
             except PathloomError as error:

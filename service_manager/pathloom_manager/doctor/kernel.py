@@ -28,7 +28,7 @@ _FEATURES = {
     "policy routing": _Feature("", ("iproute2",)),
     "nftables rules": _Feature("nf_tables nft_hash", ("nftables",)),
     "HTB queues": _Feature("sch_htb", ("iproute2", "veth")),
-    "BPF in tc": _Feature("sch_ingress cls_bpf", ("root", "libbpf1", "ethtool", "veth")),
+    "BPF in tc": _Feature("sch_ingress cls_bpf", ("root", "libbpf1", "veth")),
     "kernel MPLS": _Feature(
         "mpls_router mpls_iptunnel mpls_gso", ("iproute2",), instead="the bpf driver switches labels instead"
     ),

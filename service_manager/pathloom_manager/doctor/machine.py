@@ -13,7 +13,7 @@ from pathloom_manager.doctor.finding import Finding, Role, State
 
 _PACKAGES = {
     Role.CONTROLLER: {"slapd"},
-    Role.ROUTER: {"iproute2", "ethtool", "frr", "frr-snmp", "snmpd", "nftables"},
+    Role.ROUTER: {"iproute2", "frr", "frr-snmp", "snmpd", "nftables"},
 }
 _LIBRARIES = {"libbpf1": "libbpf.so.1", "libnftables1": "libnftables.so.1"}
 

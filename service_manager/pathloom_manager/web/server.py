@@ -25,7 +25,8 @@ async def serving(connect: Callable[[], Client], port: int) -> AsyncIterator[str
     app = web.Application(middlewares=[guard(token), word_errors], client_max_size=1 << 16)
     app.on_response_prepare.append(add_headers)
     app.add_routes([*Api(call).routes("/{token}/api"), *_page_routes(token)])
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0)
+    # A browser sends the cookies of every program on this host, whatever its port.
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0, max_field_size=1 << 16)
     await runner.setup()
     try:
         try:

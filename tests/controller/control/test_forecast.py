@@ -72,3 +72,25 @@ async def test_a_forecast_names_backups_victims_trunks_and_trees():
             "minor": "lost",
         }
         assert (said.links, said.trunks, said.trees) == (["r3-r4", "r4-r3"], ["r5-r4"], ["t"])
+
+
+async def test_a_forecast_that_takes_too_long_is_given_up_and_changes_nothing(monkeypatch):
+    monkeypatch.setattr(forecast, "MOST_SECONDS", -1)
+    async with world() as net:
+        await net.add("flow", "r5", "r4", 1000)
+        with pytest.raises(PathloomError, match="too long"):
+            await forecast.what_if(net.controller, "r3", "r4")
+        assert (await audit(net.controller), net.ledger.network._closed, net.ledger.busy) == ([], {}, {})
+
+
+async def test_a_rejected_preview_is_no_event(caplog):
+    async with world() as net:
+        message = api.AddFlowRequest(id="big", source="r5", target="r4", bandwidth_bps=10**12)
+        with caplog.at_level("INFO"):
+            assert not (
+                await forecast.preview(net.controller, messages.wanted_flow(net.controller, message))
+            ).admitted
+            assert "rejected" not in caplog.text
+            with pytest.raises(PathloomError):
+                await net.add("big", "r5", "r4", 10**12)
+        assert "flow 'big' rejected" in caplog.text
