@@ -45,7 +45,7 @@ def restore(address: Address, records: Iterable[Record], *, replace: bool) -> No
         held = sum(isinstance(record, FlowRecord | TrunkRecord | TreeRecord) for record in records_there)
         if held and not replace:
             raise InputError(
-                f"the directory holds flows, trunks or trees ({held}); add --replace to put the backup's instead"
+                f"the directory holds flows, trunks or trees ({held}); add --replace to give them up"
             )
         term = next(filter(None, (lease.contend(force=True) for _ in range(_TRIES))), None)
         if term is None:
