@@ -32,6 +32,10 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_makereport(item):
     """As root, only missing test data excuses a lab test, and in CI not even that."""
     report = yield
+    # Tests log names that are not valid text, and xdist cannot send those to its parent.
+    report.sections = [
+        (name, text.encode(errors="backslashreplace").decode()) for name, text in report.sections
+    ]
     if report.skipped and os.geteuid() == 0 and item.get_closest_marker("lab"):
         reason = str(report.longrepr)
         if "PATHLOOM_TEST_DATA" not in reason or os.environ.get("CI"):
