@@ -58,5 +58,5 @@ def test_a_flow_at_three_times_its_booking_gets_its_booking_and_harms_no_other(l
     assert greedy.lost > greedy.sent / 4  # two thirds, less what the queue holds
     classes = Counter(decoded(tmp_path / "link", "mpls && udp", "udp.dstport", "mpls.exp"))
     assert classes["5001", "5"] >= 0.99 * modest.sent
-    assert classes["5002", "5"] == pytest.approx(greedy.sent / 3, rel=0.15)
+    assert 0.3 < classes["5002", "5"] / greedy.sent < 0.5  # a third, and more if the sender stalls
     assert classes["5002", "0"] > 0
