@@ -1,6 +1,7 @@
 """Published and measured values side by side: `python -m benchmarks.balancing [NAME…] [--quick]`."""
 
 import argparse
+import os
 import sys
 import time
 from importlib import import_module
@@ -18,6 +19,7 @@ def main() -> int:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; by default all")
     parser.add_argument("--quick", action="store_true", help="fewer and shorter runs")
     arguments = parser.parse_args()
+    os.environ.setdefault("COLUMNS", "160")  # side by side, also in a pipe
     names = [name.replace("_", "-") for name in arguments.names or NAMES]
     if strangers := [name for name in names if name not in NAMES]:
         parser.error(f"unknown benchmark {strangers[0]!r}; choose from {', '.join(NAMES)}")
@@ -34,7 +36,7 @@ def _report(name: str, quick: bool) -> list[Row]:
             rows.append(row)
     except PathloomError as error:
         rows.append(Row(name, "the run", "", f"failed: {error}", "completes", False))
-    header = "CASE", "MEASURE", "PUBLISHED", "MEASURED", "TARGET", ""
+    header = "CASE", "MEASURE", "PUBLISHED", "MEASURED", "TARGET", "VERDICT"
     print_table(header, ((*row[:-1], _VERDICTS[row.met]) for row in rows))
     print(f"({time.monotonic() - began:.0f} s)\n", flush=True)
     return rows
