@@ -40,6 +40,7 @@ _BUILT_IN = {
     "te-db": "te_db",
     "smira": "smira",
     "smira-bla": "smira",
+    "loom": "loom",
 }
 ALGORITHMS = Catalogue("algorithm", "pathloom.routing.algorithms", _BUILT_IN, 2, "mira, tamcra:k=2")
 describe = ALGORITHMS.describe

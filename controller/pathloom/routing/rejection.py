@@ -12,6 +12,8 @@ from pathloom.routing.kernel import dijkstra
 from pathloom.routing.network import Network
 from pathloom.routing.search import METRICS, SLACK, Search, SearchLimit
 
+_PRICED = ("loom", "loom-moves")
+
 
 def explain(network: Network, request: Request, algorithm: str) -> tuple[str, int | None]:
     search = Search(network, request)
@@ -22,7 +24,8 @@ def explain(network: Network, request: Request, algorithm: str) -> tuple[str, in
         return f"{algorithm} found no path, and the search for the cause reached its limit", None
     available = 0 if widest is None else int(search.room[widest].min())
     if available >= request.bandwidth:
-        return f"{algorithm} declined the request, although a path with room exists", available
+        why = ": it would cost more than it brings" if algorithm in _PRICED else ""
+        return f"{algorithm} declined the request, although a path with room exists{why}", available
     search.bandwidth = request.bandwidth
     cause = _cut(search) or _detour(search) or _bounds(search)
     return f"{cause}; " + (

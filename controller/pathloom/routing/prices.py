@@ -1,0 +1,116 @@
+"""Each link's price, learnt from the requests that a network has seen. Time is counted in requests."""
+
+import math
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from pathloom.model.request import Request
+from pathloom.routing.kernel import pricing
+from pathloom.routing.kernel.graph import Floats
+from pathloom.routing.network import Network
+from pathloom.routing.search import Search
+
+LIMIT = 1.0  # a dearer path costs later requests more bandwidth than this one brings
+
+# In lifetimes of a flow: how long the past counts, and how much of it is needed before it is trusted.
+_MEMORY, _SETTLING = 8.0, 3.0
+_LEAST_REVIEW = 50  # requests from one solution of the curves to the next
+
+
+class Prices:
+    def __init__(self, network: Network) -> None:
+        self._network = weakref.ref(network)
+        self._capacity = np.array(network.capacity)
+        self._residual, self._reserved = network._residual, network._reserved
+        self._longest = len(network.nodes)
+        self._gains = np.zeros((len(network.links), pricing.BINS))
+        self._curves = np.zeros((len(network.links), pricing.SLOTS))
+        # Fading sums: of requests, their bandwidths and the squares, and the bookings found and made.
+        self._requests = self._offered = self._squares = self._found = self._made = 0.0
+        self._typical, self._lifetime = 1.0, 0.0
+        self._seen = self._reviewed = self._due = 0
+        self._crowded = -math.inf  # when a request last found no room
+        self._waived = False
+
+    def cost(self, bandwidth: int) -> Floats:
+        """Return each link's price for a bit/s, as a fraction of its worth, at the present residuals.
+
+        While nothing may be refused, the prices are scaled down so that no path reaches `LIMIT`.
+        """
+        cost = self._cost(bandwidth)
+        if self._waived or self._seen - self._crowded > _MEMORY * self._lifetime:
+            cost /= 2 * self._longest
+        return cost
+
+    def observe(self, request: Request) -> None:
+        """Learn from a request. Call this once for each, before it is booked."""
+        network, bandwidth = self._network(), request.bandwidth
+        if self._waived or network is None:
+            return
+        search = Search(network, request)
+        hops = pricing.record(
+            network._graph,
+            search.room,
+            self._capacity,
+            self._reserved,
+            self._cost(bandwidth),
+            search.source,
+            search.target,
+            bandwidth,
+            self._gains,
+        )
+        if hops == pricing.HOPELESS:
+            return
+        self._seen += 1
+        if hops == pricing.CROWDED_OUT:
+            self._crowded = self._seen
+        self._requests += 1
+        self._offered += bandwidth
+        self._squares += bandwidth * bandwidth
+        self._found += np.add.reduce(self._reserved, dtype=float)
+        self._made += bandwidth * max(hops, 0)
+        if self._seen >= self._due and self._made:
+            self._review()
+
+    @contextmanager
+    def waived(self) -> Iterator[None]:
+        """Within this, no path is too dear and nothing is learnt: for a flow that is already promised."""
+        before, self._waived = self._waived, True
+        try:
+            yield
+        finally:
+            self._waived = before
+
+    def _cost(self, bandwidth: int) -> Floats:
+        return pricing.costs(self._curves, self._typical, self._capacity, self._residual, bandwidth)
+
+    def _review(self) -> None:
+        lifetime = max(self._found / self._made, 1.0)  # by Little's law
+        self._typical = typical = self._squares / self._offered
+        settled = self._seen > _SETTLING * lifetime
+        self._lifetime = lifetime if settled else -1.0
+        offered = self._gains * (settled * lifetime / self._requests / typical)
+        for link, capacity in enumerate(self._capacity.tolist()):
+            pricing.solve(offered[link], max(capacity / typical, 1.0), self._curves[link])
+        kept = math.exp((self._reviewed - self._seen) / (_MEMORY * lifetime))
+        self._gains *= kept
+        self._requests *= kept
+        self._offered *= kept
+        self._squares *= kept
+        self._found *= kept
+        self._made *= kept
+        self._reviewed = self._seen
+        self._due = self._seen + max(_LEAST_REVIEW, int(min(lifetime, self._seen) / 2))
+
+
+_prices: weakref.WeakKeyDictionary[Network, Prices] = weakref.WeakKeyDictionary()
+
+
+def prices_of(network: Network) -> Prices:
+    """Return this network's prices. A copy of a network starts afresh."""
+    if (prices := _prices.get(network)) is None:
+        prices = _prices[network] = Prices(network)
+    return prices
