@@ -30,10 +30,10 @@ class Prices:
         self._curves = np.zeros((len(network.links), pricing.SLOTS))
         # Fading sums: of requests, their bandwidths and the squares, and the bookings found and made.
         self._requests = self._offered = self._squares = self._found = self._made = 0.0
-        self._typical, self._lifetime = 1.0, 0.0
+        self._typical, self._horizon = 1.0, 0.0
         self._seen = self._reviewed = self._due = 0
         self._crowded = -math.inf  # when a request last found no room
-        self._waived = False
+        self._learning = self._refusing = True
 
     def cost(self, bandwidth: int) -> Floats:
         """Return each link's price for a bit/s, as a fraction of its worth, at the present residuals.
@@ -41,14 +41,14 @@ class Prices:
         While nothing may be refused, the prices are scaled down so that no path reaches `LIMIT`.
         """
         cost = self._cost(bandwidth)
-        if self._waived or self._seen - self._crowded > _MEMORY * self._lifetime:
+        if not self._refusing or self._seen - self._crowded >= self._horizon:
             cost /= 2 * self._longest
         return cost
 
     def observe(self, request: Request) -> None:
         """Learn from a request. Call this once for each, before it is booked."""
         network, bandwidth = self._network(), request.bandwidth
-        if self._waived or network is None:
+        if not self._learning or network is None:
             return
         search = Search(network, request)
         hops = pricing.record(
@@ -76,13 +76,15 @@ class Prices:
             self._review()
 
     @contextmanager
-    def waived(self) -> Iterator[None]:
-        """Within this, no path is too dear and nothing is learnt: for a flow that is already promised."""
-        before, self._waived = self._waived, True
+    def suspend(self, *, learning: bool = False, refusing: bool = False) -> Iterator[None]:
+        """Within this, learn nothing from requests, or find no path too dear, or both."""
+        before = self._learning, self._refusing
+        self._learning &= not learning
+        self._refusing &= not refusing
         try:
             yield
         finally:
-            self._waived = before
+            self._learning, self._refusing = before
 
     def _cost(self, bandwidth: int) -> Floats:
         return pricing.costs(self._curves, self._typical, self._capacity, self._residual, bandwidth)
@@ -91,7 +93,7 @@ class Prices:
         lifetime = max(self._found / self._made, 1.0)  # by Little's law
         self._typical = typical = self._squares / self._offered
         settled = self._seen > _SETTLING * lifetime
-        self._lifetime = lifetime if settled else -1.0
+        self._horizon = settled * _MEMORY * lifetime
         offered = self._gains * (settled * lifetime / self._requests / typical)
         for link, capacity in enumerate(self._capacity.tolist()):
             pricing.solve(offered[link], max(capacity / typical, 1.0), self._curves[link])
