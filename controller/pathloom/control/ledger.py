@@ -47,6 +47,7 @@ class Plan:
     after: dict[str, FlowRecord] = field(default_factory=dict)
     displaced: dict[str, str] = field(default_factory=dict)  # flows that make room, and for which flow
     reasons: dict[str, Wait] = field(default_factory=dict)  # why flows will have no LSP
+    moved: list[str] = field(default_factory=list)  # flows that take another path before the rest changes
 
 
 class Ledger:
@@ -84,7 +85,7 @@ class Ledger:
         self.link_of = {hop: link for link, hop in enumerate(survey.hops)}
         load = self.load(flow for flow in self.flows.values() if flow.id not in self.busy)
         for plan in set(self.busy.values()):
-            load += self.load(plan.before.values()) | self.load(plan.after.values())
+            load += self._held_by(plan)
         for held in self.tree_loads.values():
             load += self._pooled(held)
         self._rebook(Counter(), load)
@@ -156,7 +157,7 @@ class Ledger:
 
     @contextmanager
     def draft(self) -> Iterator[Plan]:
-        """Draw up a plan with the next four methods. If the block raises, it is as if it had not run."""
+        """Draw up a plan with the next five methods. If the block raises, it is as if it had not run."""
         plan = Plan()
         try:
             yield plan
@@ -190,6 +191,12 @@ class Ledger:
                 )
             )
         self.keep(plan, replace(flow, filter=number, lsp=self._by_hops[hops, backup_hops].id))
+
+    def move(self, plan: Plan, flow: FlowRecord, path: Sequence[int]) -> None:
+        """Put a flow on a checked path, to make room for what the plan places after it."""
+        self.lift(plan, flow)
+        self.place(plan, flow, path)
+        plan.moved.append(flow.id)
 
     def keep(self, plan: Plan, flow: FlowRecord) -> None:
         """Book a flow on the LSP that it names."""
@@ -243,16 +250,20 @@ class Ledger:
                 self._crossing[hop].discard(lsp.id)
         return unused
 
+    def _held_by(self, plan: Plan) -> Counter[int]:
+        first = self.load(plan.before.values())
+        for name in plan.moved:  # they may move in any order, so none can count on another's having left
+            first += self.load([plan.after[name]]) - self.load([plan.before[name]])
+        return first | self.load(plan.after.values())
+
     def _seal(self, plan: Plan) -> None:
-        after = self.load(plan.after.values())
-        self._rebook(after, after | self.load(plan.before.values()))
+        self._rebook(self.load(plan.after.values()), self._held_by(plan))
         self.busy |= dict.fromkeys(plan.before | plan.after, plan)
 
     def _settle(
         self, plan: Plan, kept: dict[str, FlowRecord], dropped: dict[str, FlowRecord]
     ) -> list[LspRecord]:
-        load = self.load(kept.values())
-        self._rebook(load | self.load(dropped.values()), load)
+        self._rebook(self._held_by(plan), self.load(kept.values()))
         for name in kept | dropped:
             del self.busy[name]
         for flow in dropped.values():

@@ -5,13 +5,16 @@ from dataclasses import replace
 from enum import Enum, auto
 
 from pathloom.control.ledger import Ledger, Plan
+from pathloom.control.movable import Movable
 from pathloom.control.preemption import make_room
 from pathloom.errors import PathloomError
-from pathloom.model.records import FlowRecord
+from pathloom.model.records import LOWEST_PRIORITY, FlowRecord
 from pathloom.model.request import Constraints
 from pathloom.model.units import format_rate
 from pathloom.routing.algorithms.shortest_inverse import inverse_residual
 from pathloom.routing.decision import Decision, route
+from pathloom.routing.moves import moves_flows, route_with_moves
+from pathloom.routing.prices import prices_of
 from pathloom.routing.protection import backup_for, pairs
 from pathloom.routing.search import Search, SearchLimit
 
@@ -56,7 +59,10 @@ class Placement:
                 flow, constraints=replace(wanted, exclude_routers=[*wanted.exclude_routers, *avoid])
             )
         required = flow.protect and backup is Backup.REQUIRED
-        decision = route(ledger.network, ledger.request(routed), self._algorithm)
+        # A price may turn away only a new flow that outranks none. An admitted one is no new demand either.
+        admitted, outranks = bool(flow.filter), flow.priority < LOWEST_PRIORITY
+        with prices_of(ledger.network).suspend(learning=admitted, refusing=admitted or outranks):
+            decision = self._route(plan, routed)
         try:
             if decision.admitted:
                 pair = (
@@ -100,6 +106,18 @@ class Placement:
     def backup_as_now(self, flow: FlowRecord) -> Backup:
         """A flow that has had to do without its backup can be moved or resized without one."""
         return Backup.REQUIRED if not flow.filter or self._ledger.protected(flow) else Backup.OPTIONAL
+
+    def _route(self, plan: Plan, flow: FlowRecord) -> Decision:
+        """Any moves that the path needs go into the plan, so an admitted flow must then be placed."""
+        ledger, request = self._ledger, self._ledger.request(flow)
+        # Moves are carried out first, and so cannot count on room that the plan has freed otherwise.
+        if flow.filter or flow.protect or plan.before or not moves_flows(self._algorithm):
+            return route(ledger.network, request, self._algorithm)
+        movable = Movable(ledger)
+        decision, moves = route_with_moves(ledger.network, request, movable.on)
+        for move in moves:
+            ledger.move(plan, movable.records[move.flow.number], move.path)
+        return decision
 
     def _pair(self, flow: FlowRecord, primary: Sequence[int]) -> tuple[Sequence[int], Sequence[int]] | None:
         network = self._ledger.network

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 # An LSP that flows have left stays this long on the routers, for the packets still on their way.
 LINGER_SECONDS = 0.3
 
+_UNDO_SECONDS = 1.0  # for each step of taking moves back: a dead router must not keep flows from the healer
+
 _Flows = Mapping[str, FlowRecord]
 
 
@@ -68,7 +70,7 @@ class Rollout:
     async def carry_out(self, plan: Plan, *, durable: bool = True) -> None:
         """Commit the plan once it is confirmed and, if need be, durable. On a failure, undo it and raise."""
         before, after = plan.before, plan.after
-        stored = steered = False
+        stored = steered = cleared = False
         alarm = self._alarms[plan] = asyncio.get_running_loop().create_future()
 
         async def wait(*answers: Awaitable[None]) -> None:
@@ -85,14 +87,19 @@ class Rollout:
             if durable:
                 await wait(written)
             steered = True
-            installed, removed = self._steer(before, after)
+            if plan.moved:
+                await wait(*self._steer({}, {name: after[name] for name in plan.moved}))
+            cleared = True
+            installed, removed = self._steer(_unmoved(plan, before), _unmoved(plan, after))
             # A release stands even if its ingress is out of reach: the filter goes when the agent returns.
             await wait(installed, *[best_effort(removed)] if durable else ())
         except Exception as error:
             del self._alarms[plan]
             # The undoing is queued behind what it undoes, so the flows need not wait for it.
             recorded = self._record(after, before) if stored else all_of([])
-            undone = self._steer(after, before) if steered else ()
+            undone = self._steer(_unmoved(plan, after), _unmoved(plan, before)) if cleared else ()
+            if steered and plan.moved:
+                await self._move_back(plan, undone)
             finished = self._finish(self._ledger.abort(plan), moved=steered and bool(before))
             if not durable:
                 name = next(iter(after))
@@ -115,6 +122,12 @@ class Rollout:
 
     def retire(self, lsps: list[LspRecord]) -> Awaitable[None]:
         return self._retire(lsps, LINGER_SECONDS) if lsps else all_of([])
+
+    async def _move_back(self, plan: Plan, undone: Sequence[Awaitable[None]]) -> None:
+        """The moved flows return once their room is free again, and the plan holds both paths until then."""
+        await asyncio.wait([self._tasks.start(best_effort(*undone))], timeout=_UNDO_SECONDS)
+        returned = self._steer({}, {name: plan.before[name] for name in plan.moved})
+        await asyncio.wait([self._tasks.start(best_effort(*returned))], timeout=_UNDO_SECONDS)
 
     def _raise_lsp(self, number: int) -> Awaitable[None]:
         """Flows that share a new LSP share its installation too. A failed one is tried again."""
@@ -164,3 +177,7 @@ class Rollout:
                 await best_effort(self._pdp.remove(onward))
 
         return self._tasks.start(best_effort(all_of(map(take_down, lsps)), deleted))
+
+
+def _unmoved(plan: Plan, flows: _Flows) -> _Flows:
+    return {name: flow for name, flow in flows.items() if name not in plan.moved} if plan.moved else flows

@@ -23,6 +23,12 @@ class Decision:
     available_bps: int | None = None  # with a rejection: the most that would fit
 
 
+UNDECIDED = Decision(
+    admitted=False,
+    reason="the search reached its limit before it found a path or ruled one out; loosen the request",
+)
+
+
 def route(network: Network, request: Request, algorithm: str = DEFAULT) -> Decision:
     """Decide on a request. Nothing is booked.
 
@@ -33,8 +39,11 @@ def route(network: Network, request: Request, algorithm: str = DEFAULT) -> Decis
     try:
         path = choose(network, request, algorithm)
     except SearchLimit:
-        reason = "the search reached its limit before it found a path or ruled one out; loosen the request"
-        return Decision(admitted=False, reason=reason)
+        return UNDECIDED
+    return decision_of(network, request, algorithm, path)
+
+
+def decision_of(network: Network, request: Request, algorithm: str, path: Path | None) -> Decision:
     if path is None:
         reason, available = explain(network, request, algorithm)
         return Decision(admitted=False, reason=reason, available_bps=available)
@@ -54,12 +63,12 @@ def choose(network: Network, request: Request, algorithm: str) -> Path | None:
         raise AlgorithmError(
             f"algorithm {algorithm} returned {answer!r:.60}, not a Path or None; see network.path()"
         ) from None
-    if fault := _fault(search, path):
+    if fault := fault_of(search, path):
         raise AlgorithmError(f"algorithm {algorithm} returned a path that {fault}")
     return path
 
 
-def _fault(search: Search, path: Path) -> str | None:
+def fault_of(search: Search, path: Path) -> str | None:
     network, at = search.network, search.source
     seen = {at}
     for link in path:
@@ -71,9 +80,9 @@ def _fault(search: Search, path: Path) -> str | None:
         if at in seen:
             return f"visits {network.nodes[at]} twice"
         seen.add(at)
-        if search.room.item(link) < network.residual.item(link):
-            return f"takes link {network.links[link].id}, which the constraints forbid"
         if (room := search.room.item(link)) < search.bandwidth:
+            if not room and network.residual.item(link):
+                return f"takes link {network.links[link].id}, which the constraints forbid"
             return f"takes link {network.links[link].id}, which offers only {format_rate(room)}"
     if at != search.target:
         return f"ends at {network.nodes[at]}, not at {network.nodes[search.target]}"

@@ -41,6 +41,7 @@ _BUILT_IN = {
     "smira": "smira",
     "smira-bla": "smira",
     "loom": "loom",
+    "loom-moves": "loom_moves",
 }
 ALGORITHMS = Catalogue("algorithm", "pathloom.routing.algorithms", _BUILT_IN, 2, "mira, tamcra:k=2")
 describe = ALGORITHMS.describe

@@ -3,6 +3,7 @@
 from pathloom.model.request import Request
 from pathloom.model.topology import Link, Node, Topology
 from pathloom.routing.decision import route
+from pathloom.routing.moves import MOVING, Held, choose_with_moves
 from pathloom.routing.network import Network
 from pathloom.routing.registry import DEFAULT, built_in, describe
 
@@ -15,3 +16,9 @@ def warm(algorithm: str | None = None) -> None:
     for name in (DEFAULT, *chosen):
         for bandwidth in (1, 5):
             route(network, Request("a", "b", bandwidth, max_delay=2), name)
+    if MOVING in chosen:
+        flow = Held(0, Request("a", "b", 2), [int(network.delay.argmin())])
+        network.book(flow.path, 2)
+        choose_with_moves(
+            network, Request("a", "b", 1, max_delay=2), lambda link: {0: flow} if link in flow.path else {}
+        )

@@ -77,10 +77,10 @@ def simulate(
     arrivals, total = checked_requests(file, wanted, loaded)
     with (
         Interruption(immediate=True),  # so that SIGTERM too removes the unfinished file
-        recording(decisions, network) if decisions else nullcontext() as observer,
+        recording(decisions, network) if decisions else nullcontext((None, None)) as (decided, moved),
         showing_progress(arrivals, total) as shown,
     ):
-        outcome = simulator.simulate(network, shown, algorithm, on_decision=observer)
+        outcome = simulator.simulate(network, shown, algorithm, on_decision=decided, on_move=moved)
     _conclude(outcome, algorithm, wanted.seed, as_json=as_json)
 
 
@@ -124,6 +124,7 @@ def _print_totals(outcome: "Outcome", algorithm: str) -> None:
             ("requests", f"{outcome.requests:,}"),
             ("admitted", f"{outcome.admitted:,}"),
             ("rejected", rejected + f", of which {outcome.failed:,} failed" * bool(outcome.failed)),
+            ("moves", f"{outcome.moves:,}" if outcome.moves else None),
             ("blocked", f"{outcome.blocked_bandwidth_ratio:.2%} of the bandwidth asked for"),
             ("mean path", f"{outcome.mean_hops:.2f} links" if outcome.admitted else None),
             ("utilisation", f"{mean:.1%} over all links, {most:.1%} on the busiest"),

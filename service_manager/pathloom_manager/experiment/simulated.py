@@ -1,5 +1,6 @@
 """A short simulation as the record of a run, so that it gets the same tables and report."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import count
 
@@ -7,25 +8,35 @@ from pathloom.model.arrival import Arrival
 from pathloom.model.request import Path
 from pathloom.model.topology import Link, Topology
 from pathloom.results import Flow, LinkState, Lsp
-from pathloom.routing.decision import route
+from pathloom.routing.decision import decision_of
 from pathloom.routing.network import Network, bookable
 from pathloom_manager.experiment.record import Outcome, Record
 from pathloom_manager.simulation.simulator import request_of, simulate
+from pathloom_manager.views import path_text
 from pathloom_manager.workloads.generator import generate
 from pathloom_manager.workloads.timeline import timeline
 from pathloom_manager.workloads.workload import Workload
+
+# For each admission, the requests that moved for it and where to.
+_Moves = defaultdict[int, list[tuple[int, Flow]]]
 
 
 def simulated_record(name: str, workload: Workload, topology: Topology, algorithm: str) -> Record:
     """What only routers and packets could tell stays empty: labels, addresses, set-up time, delay, loss."""
     network, arrivals = Network(topology), list(generate(workload, topology.edges, topology.demands))
     flows: dict[int, Flow] = {}
+    moves: _Moves = defaultdict(list)
 
     def note(arrival: Arrival, path: Path | None, failure: str | None) -> None:
-        reason = None if path else failure or route(network, request_of(arrival), algorithm).reason
+        reason = (
+            None if path else failure or decision_of(network, request_of(arrival), algorithm, None).reason
+        )
         flows[arrival.index] = _flow(network, arrival, path, reason)
 
-    simulate(network, arrivals, algorithm, on_decision=note)
+    def note_move(arrival: Arrival, path: Path, served: Arrival) -> None:
+        moves[served.index].append((arrival.index, _flow(network, arrival, path, None)))
+
+    simulate(network, arrivals, algorithm, on_decision=note, on_move=note_move)
     record = Record(
         workload=name,
         algorithm=algorithm,
@@ -38,14 +49,26 @@ def simulated_record(name: str, workload: Workload, topology: Topology, algorith
         links=[_idle(link) for link in topology.links],
         outcomes=[Outcome(arrival, flows[arrival.index], setup_ms=None) for arrival in arrivals],
     )
-    _add_events_and_lsps(record, arrivals)
+    _add_events_and_lsps(record, arrivals, moves)
     return record
 
 
-def _add_events_and_lsps(record: Record, arrivals: list[Arrival]) -> None:
+def _add_events_and_lsps(record: Record, arrivals: list[Arrival], moves: _Moves) -> None:
     """Flows on the same links share an LSP, which goes with its last flow."""
     lsps: dict[tuple[str, ...], Lsp] = {}
     ids, peak = count(1), 0
+    moved: dict[int, Flow] = {}
+
+    def count_in(flow: Flow, sign: int) -> int:
+        lsp = lsps.get(flow.links) or Lsp(
+            id=next(ids), path=flow.path, links=flow.links, labels=(), flows=0, bandwidth_bps=0
+        )
+        bandwidth = lsp.bandwidth_bps + sign * flow.bandwidth_bps
+        lsps[flow.links] = replace(lsp, flows=lsp.flows + sign, bandwidth_bps=bandwidth)
+        if not bandwidth:
+            del lsps[flow.links]
+        return lsp.id
+
     for when, arriving, request in timeline(arrivals):
         outcome = record.outcomes[request.index]
         flow = outcome.flow
@@ -53,15 +76,15 @@ def _add_events_and_lsps(record: Record, arrivals: list[Arrival]) -> None:
             record.events += [outcome.event("reject", when, None)] * arriving
             continue
         record.events.append(outcome.event("admit" if arriving else "release", when, None))
-        lsp = lsps.get(flow.links) or Lsp(
-            id=next(ids), path=flow.path, links=flow.links, labels=(), flows=0, bandwidth_bps=0
-        )
-        sign = 1 if arriving else -1
-        bandwidth = lsp.bandwidth_bps + sign * flow.bandwidth_bps
-        lsps[flow.links] = replace(lsp, flows=lsp.flows + sign, bandwidth_bps=bandwidth)
-        if not bandwidth:
-            del lsps[flow.links]
-        outcome.flow, outcome.released = replace(flow, lsp=lsp.id), None if arriving else when
+        if not arriving:
+            count_in(moved.get(request.index, flow), -1)
+            outcome.released = when
+            continue
+        for index, there in moves[request.index]:
+            count_in(there, 1)
+            count_in(moved.get(index, record.outcomes[index].flow), -1)
+            moved[index], record.outcomes[index].disturbed = there, f"it moved to {path_text(there.path)}"
+        outcome.flow = replace(flow, lsp=count_in(flow, 1))
         if (booked := sum(each.bandwidth_bps for each in lsps.values())) > peak:
             peak, record.peak_time, record.peak_lsps = booked, when, list(lsps.values())
 

@@ -12,18 +12,24 @@ from pathloom.errors import InputError, PathloomError
 from pathloom.model.arrival import Arrival
 from pathloom.model.request import Path as Links
 from pathloom.routing.network import Network
-from pathloom_manager.simulation.simulator import Observer
+from pathloom_manager.simulation.simulator import MoveObserver, Observer
 
 _STDOUT = 1
 
 
 @contextmanager
-def recording(name: str, network: Network) -> Iterator[Observer]:
-    """Yield an observer that writes a line for each decision. If the block raises, an old file stays."""
+def recording(name: str, network: Network) -> Iterator[tuple[Observer, MoveObserver]]:
+    """Yield observers that write each decision and each move. If the block raises, an old file stays."""
 
-    def write(arrival: Arrival, path: Links | None, failure: str | None) -> None:
+    def decided(arrival: Arrival, path: Links | None, failure: str | None) -> None:
+        write("admit" if path else "reject", arrival, path, {} if failure is None else {"error": failure})
+
+    def moved(arrival: Arrival, path: Links, served: Arrival) -> None:
+        write("move", arrival, path, {"time": served.time, "for": served.index})
+
+    def write(event: str, arrival: Arrival, path: Links | None, more: dict[str, object]) -> None:
         line = {
-            "event": "admit" if path else "reject",
+            "event": event,
             "request": arrival.index,
             "time": arrival.time,
             "path": network.routers(path) if path else (),
@@ -33,9 +39,7 @@ def recording(name: str, network: Network) -> Iterator[Observer]:
             "bandwidth_bps": arrival.bandwidth_bps,
             "duration": arrival.duration,
         }
-        if failure is not None:
-            line["error"] = failure
-        file.write(json.dumps(line) + "\n")
+        file.write(json.dumps(line | more) + "\n")
 
     with ExitStack() as stack:
         try:
@@ -45,7 +49,7 @@ def recording(name: str, network: Network) -> Iterator[Observer]:
             raise InputError(f"cannot write {name}: {cause}") from None
         try:
             with stack.pop_all():
-                yield write
+                yield decided, moved
         except BrokenPipeError:
             raise
         except OSError as error:

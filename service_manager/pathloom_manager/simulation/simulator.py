@@ -1,21 +1,26 @@
 """Plays requests through the controller's own admission step, holding only the active flows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from pathloom.model.arrival import Arrival
 from pathloom.model.request import Path, Request
 from pathloom.routing.decision import choose
+from pathloom.routing.moves import Move, choose_with_moves, moves_flows
 from pathloom.routing.network import Network
 from pathloom.routing.registry import AlgorithmError
 from pathloom.routing.search import SearchLimit
+from pathloom_manager.simulation.movable import Movable
 from pathloom_manager.workloads.timeline import Departures
 
 # Told of each request once it is booked: its path, or none and perhaps how the algorithm failed.
 Observer = Callable[[Arrival, Path | None, str | None], None]
+# Told of each move before the admission that it serves: the moved request, its new path, and that admission.
+MoveObserver = Callable[[Arrival, Path, Arrival], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +33,7 @@ class Outcome:
     requests: int
     admitted: int
     failed: int
+    moves: int
     first_failure: str | None
     offered_bps: int
     blocked_bps: int
@@ -46,21 +52,28 @@ def simulate(
     *,
     warm_up: int = 0,
     on_decision: Observer | None = None,
+    on_move: MoveObserver | None = None,
 ) -> Outcome:
     """Decide on each arrival, in time order. The network is left with the bookings that it came with."""
-    departures: Departures[tuple[Path, int]] = Departures()
+    departures: Departures[tuple[Any, ...]] = Departures()  # the arguments of `release`
+    movable = Movable(network) if moves_flows(algorithm) else None
+    release: Callable[..., object] = movable.release if movable else network.release
+    moves: Sequence[Move] = ()
     usage = _Usage(network)
-    requests = admitted = failed = offered = blocked = hops = 0
+    requests = admitted = failed = moved = offered = blocked = hops = 0
     first_failure, seconds = None, 0.0
     try:
         for order, arrival in enumerate(arrivals):
             for end, held in departures.until(arrival.time):
                 usage.advance(end)
-                network.release(*held)
+                release(*held)
             request, path, failure = request_of(arrival), None, None
             started = perf_counter()
             try:
-                path = choose(network, request, algorithm)
+                if movable is None:
+                    path = choose(network, request, algorithm)
+                elif answer := choose_with_moves(network, request, movable.on):
+                    path, moves = answer
             except SearchLimit:
                 pass
             except AlgorithmError as error:
@@ -79,19 +92,28 @@ def simulate(
                 else:
                     admitted += 1
                     hops += len(path)
-            if path is not None:
+                    moved += len(moves)
+            if path is not None and movable is None:
                 network.book(path, request.bandwidth)
                 departures.add(arrival, (path, request.bandwidth))
+            elif path is not None and movable is not None:
+                for move in moves:
+                    mover = movable.move(move)
+                    if on_move is not None:
+                        on_move(mover, move.path, arrival)
+                movable.book(order, arrival, request, path)
+                departures.add(arrival, (order,))
             if on_decision is not None:
                 on_decision(arrival, path, failure)
         mean_utilization, max_utilization = usage.mean_and_max()
     finally:
         for _, held in departures.until():
-            network.release(*held)
+            release(*held)
     return Outcome(
         requests=requests,
         admitted=admitted,
         failed=failed,
+        moves=moved,
         first_failure=first_failure,
         offered_bps=offered,
         blocked_bps=blocked,
