@@ -12,7 +12,7 @@ import numpy as np
 from pathloom.model.request import Path, Request
 from pathloom.routing.interference import other_pairs
 from pathloom.routing.kernel.graph import Floats, Ints
-from pathloom.routing.kernel.max_flow import critical_links
+from pathloom.routing.kernel.min_cuts import critical_links
 from pathloom.routing.network import Network
 from pathloom.routing.registry import algorithm
 

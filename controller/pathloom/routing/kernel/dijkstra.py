@@ -17,6 +17,7 @@ from pathloom.routing.kernel.graph import (
     compiled,
     pop,
     push,
+    unsigned,
 )
 
 
@@ -38,7 +39,7 @@ def tree(
     distance[target] = 0.0
     size = push(keys, items, 0, 0.0, target)
     while size:
-        node = items[0] & 0xFFFFFFFF
+        node = unsigned(items[0])
         size = pop(keys, items, size)
         if hops[node] < 0:
             continue
@@ -46,9 +47,9 @@ def tree(
             break
         further, hops[node] = hops[node] + 1, -1  # settled
         for slot in range(graph[IN_START, node], graph[IN_START, node + 1]):
-            link = graph[IN_LINK, slot]
-            tail = graph[TAIL, link]
-            if hops[tail] < 0 or room[link] < bandwidth or cost[link] == np.inf:
+            link = unsigned(graph[IN_LINK, unsigned(slot)])
+            tail = unsigned(graph[TAIL, link])
+            if (hops[tail] < 0) | (room[link] < bandwidth) | (cost[link] == np.inf):
                 continue
             offer, known = distance[node] + cost[link], distance[tail]
             if offer < known * (1 - TIE) or (
@@ -65,7 +66,10 @@ def cheapest(
     graph: Graph, room: Ints, bandwidth: int, cost: Floats, source: int, target: int, out: Ints
 ) -> int:
     """Write the cheapest path's links to `out`, and return how many they are."""
-    for link in range(graph[SIZE, 1]):
+    suspects = 0  # a loop with no way out runs on vectors
+    for link in range(len(cost)):
+        suspects += not cost[link] >= 0
+    for link in range(len(cost) if suspects else 0):
         if not cost[link] >= 0 and room[link] >= bandwidth:
             out[0] = link
             return BAD_COST

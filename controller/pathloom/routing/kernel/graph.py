@@ -26,6 +26,11 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """For a step of an inner loop, where a call would cost more than the work."""
+    return cast(_Function, numba.njit(cache=True, error_model="numpy", forceinline=True)(function))
+
+
 def pack(nodes: int, tails: Sequence[int], heads: Sequence[int]) -> Graph:
     links = len(tails)
     graph = np.zeros((6, max(links, nodes + 1, 2)), np.int32)
@@ -37,13 +42,25 @@ def pack(nodes: int, tails: Sequence[int], heads: Sequence[int]) -> Graph:
     return graph
 
 
-@compiled
+@inlined
+def unsigned(index: int) -> int:
+    """The same index, in a form that spares each use of it Numba's test for a negative one."""
+    return index & 0x7FFFFFFF
+
+
+@inlined
+def _before(key: float, item: int, other_key: float, other_item: int) -> bool:
+    # Not `and` and `or`, which branch: no processor can predict a heap's comparisons.
+    return (key < other_key) | ((key == other_key) & (item < other_item))
+
+
+@inlined
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Add to a binary heap ordered by key and then item; return its new size."""
-    at = size
+    at = unsigned(size)
     while at > 0:
-        parent = (at - 1) >> 1
-        if keys[parent] < key or (keys[parent] == key and items[parent] <= item):
+        parent = unsigned((at - 1) >> 1)
+        if not _before(key, item, keys[parent], items[parent]):
             break
         keys[at], items[at] = keys[parent], items[parent]
         at = parent
@@ -51,21 +68,18 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@compiled
+@inlined
 def pop(keys: Floats, items: Ints, size: int) -> int:
     """Drop the heap's first entry; return its new size."""
-    size -= 1
-    key, item = keys[size], items[size]
+    last = unsigned(size - 1)
+    key, item = keys[last], items[last]
     at = 0
-    while 2 * at + 1 < size:
-        child, other = 2 * at + 1, 2 * at + 2
-        if other < size and (
-            keys[other] < keys[child] or (keys[other] == keys[child] and items[other] < items[child])
-        ):
-            child = other
-        if key < keys[child] or (key == keys[child] and item <= items[child]):
+    while 2 * at + 1 < last:
+        left, right = unsigned(2 * at + 1), unsigned(2 * at + 2)  # at worst, right is the last itself
+        child = unsigned(left + _before(keys[right], items[right], keys[left], items[left]))
+        if not _before(keys[child], items[child], key, item):
             break
         keys[at], items[at] = keys[child], items[child]
         at = child
     keys[at], items[at] = key, item
-    return size
+    return last

@@ -1,4 +1,4 @@
-"""Maximum flows between pairs of edges, and the links that they depend on.
+"""Maximum flows between pairs of edges, and the share of them that each link carries.
 
 A node's arcs in the residual graph are its incoming links, backward, and then its outgoing links.
 """
@@ -56,63 +56,6 @@ def max_flow(graph: Graph, room: Ints, source: int, target: int, flow: Ints) -> 
             flow[~link if link < 0 else link] += -amount if link < 0 else amount
             node = graph[HEAD, ~link] if link < 0 else graph[TAIL, link]
         total += amount
-
-
-@compiled
-def _components(graph: Graph, room: Ints, flow: Ints) -> Ints:
-    """Tarjan's strongly connected components of the residual graph, each named by a node in it."""
-    nodes = graph[SIZE, 0]
-    table = np.zeros((6, nodes), np.int64)
-    component, order, low, tried, trail, stack = table[0], table[1], table[2], table[3], table[4], table[5]
-    count = height = 0
-    for root in range(nodes):
-        depth, trail[0] = -1 if order[root] else 0, root
-        while depth >= 0:
-            node = trail[depth]
-            if not order[node]:
-                count += 1
-                order[node], low[node], component[node], stack[height] = count, count, -1, node
-                height += 1
-            slot = graph[IN_START, node] + tried[node]
-            link = graph[OUT_START, node] + slot - graph[IN_START, node + 1]
-            if link < graph[OUT_START, node + 1]:
-                if slot < graph[IN_START, node + 1]:
-                    link = graph[IN_LINK, slot]
-                    other, passable = graph[TAIL, link], flow[link] > 0
-                else:
-                    other, passable = graph[HEAD, link], flow[link] < room[link]
-                if passable and not order[other]:
-                    depth += 1
-                    trail[depth] = other
-                    continue  # this arc is looked at again on the way back
-                if passable and component[other] < 0:
-                    low[node] = min(low[node], low[other])
-                tried[node] += 1
-                continue
-            while low[node] == order[node] and component[node] < 0:
-                height -= 1
-                component[stack[height]] = node
-            depth -= 1
-    return component  # type: ignore[no-any-return]
-
-
-@compiled
-def critical_links(graph: Graph, room: Ints, pairs: Ints) -> tuple[Ints, Ints, Ints]:
-    """Return each pair's maximum flow, and as two columns the pairs and links of their minimum cuts.
-
-    A link is in some minimum cut when it is saturated and the residual graph has no way around it.
-    """
-    links = graph[SIZE, 1]
-    flow, totals = np.empty(links, np.int64), np.empty(len(pairs), np.int64)
-    owners, members = [0][:0], [0][:0]
-    for pair in range(len(pairs)):
-        totals[pair] = max_flow(graph, room, pairs[pair, 0], pairs[pair, 1], flow)
-        component = _components(graph, room, flow)
-        for link in range(links):
-            if 0 < flow[link] == room[link] and component[graph[TAIL, link]] != component[graph[HEAD, link]]:
-                owners.append(pair)
-                members.append(link)
-    return totals, np.array(owners), np.array(members)
 
 
 @compiled
