@@ -9,6 +9,7 @@ from pathloom.control.ledger import Ledger, Plan
 from pathloom.control.placement import Backup, Rejected, by_importance
 from pathloom.errors import PathloomError
 from pathloom.model.records import FlowRecord, Hop
+from pathloom.routing.prices import prices_of
 from pathloom_proto.v1 import controller_pb2 as api
 
 MOST_SECONDS = 1.0  # of work on a forecast, during which the controller does nothing else
@@ -20,7 +21,8 @@ async def preview(controller: Controller, flow: FlowRecord) -> api.Flow:
     if known := controller.admission.repeated(flow):
         return messages.flow(ledger, known)
     try:
-        plan = controller.admission.draw_up(flow)
+        with prices_of(ledger.network).suspend(learning=True):
+            plan = controller.admission.draw_up(flow)
     except Rejected as rejected:
         return messages.rejection(ledger, rejected)
     message = messages.flow(ledger, plan.after[flow.id])

@@ -13,10 +13,12 @@ from pathloom.routing.kernel.graph import Floats
 from pathloom.routing.network import Network
 from pathloom.routing.search import Search
 
-LIMIT = 1.0  # a dearer path costs later requests more bandwidth than this one brings
+# A dearer path costs later requests more than this one brings. Over 1, as prices include a spreading term.
+LIMIT = 1.1
 
 # In lifetimes of a flow: how long the past counts, and how much of it is needed before it is trusted.
-_MEMORY, _SETTLING = 8.0, 3.0
+_MEMORY, _SETTLING = 10.0, 3.0
+_BURSTS = 1.05  # times the measured load, as what overflows from other links comes in bursts
 _LEAST_REVIEW = 50  # requests from one solution of the curves to the next
 
 
@@ -94,7 +96,7 @@ class Prices:
         self._typical = typical = self._squares / self._offered
         settled = self._seen > _SETTLING * lifetime
         self._horizon = settled * _MEMORY * lifetime
-        offered = self._gains * (settled * lifetime / self._requests / typical)
+        offered = self._gains * (settled * _BURSTS * lifetime / self._requests / typical)
         for link, capacity in enumerate(self._capacity.tolist()):
             pricing.solve(offered[link], max(capacity / typical, 1.0), self._curves[link])
         kept = math.exp((self._reviewed - self._seen) / (_MEMORY * lifetime))

@@ -27,7 +27,8 @@ SLOTS = 256  # a link with room for more typical flows than this has no learnt p
 CROWDED_OUT, HOPELESS = -1, -2
 
 # Added to the learnt price, to spread the load where that is still near 0.
-_SPREAD, _STEEPNESS, _HOP = 0.05, 4.0, 1e-4
+_SPREAD, _STEEPNESS, _HOP = 0.05, 2.0, 1e-4
+_SHIFT = 0.8  # in slots; 0.5 would be exact if all flows were of one size
 
 
 @compiled
@@ -36,7 +37,7 @@ def costs(curves: Floats, typical: float, capacity: Ints, residual: Ints, bandwi
     cost = np.empty(len(capacity))
     for link in range(len(cost)):
         free = max(residual[link] - bandwidth / 2, 0.0)
-        at = min(max(free / typical - 0.5, 0.0), SLOTS - 1.0)
+        at = min(max(free / typical - _SHIFT, 0.0), SLOTS - 1.0)
         slot = min(int(at), SLOTS - 2)
         learnt = curves[link, slot] + (at - slot) * (curves[link, slot + 1] - curves[link, slot])
         cost[link] = learnt + _SPREAD * np.exp(-_STEEPNESS * free / capacity[link]) + _HOP
