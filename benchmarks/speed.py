@@ -1,0 +1,170 @@
+"""How fast decisions are, beside igraph, rustworkx and cspy. Needs the dependency group `benchmarks`.
+
+Each row first checks that every form of the peer gives Pathloom's answers. Then all take turns, and
+the fastest form counts. A time is the median, over the turns, of this process's CPU time.
+"""
+
+import gc
+import logging
+import random
+import statistics
+import sys
+import time
+import warnings
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import speed_peers as peers
+
+from pathloom import Network, Request, Topology, load_topology, route
+from pathloom.model.arrival import Arrival
+from pathloom_manager.simulation.simulator import simulate
+
+SMALL, LARGE = "sndlib/germany50", "gabriel/500/0"
+MEGA = 10**6
+
+
+def network_of(name, chance, edges=None, booked=0.0):
+    """Every link gets values of its own, so that no two paths tie and the answers can be compared."""
+    topology = load_topology(name, capacity="1G")
+    links = [
+        replace(
+            link,
+            capacity_bps=chance.randint(900 * MEGA, 1100 * MEGA),
+            delay_ms=chance.uniform(1, 10),
+            jitter_ms=chance.uniform(0.1, 1),
+            loss=chance.uniform(1e-4, 1e-3),
+        )
+        for link in topology.links
+    ]
+    names = [node.name for node in topology.nodes]
+    network = Network(Topology(topology.nodes, links).with_edges(chance.sample(names, edges or len(names))))
+    for link, capacity in enumerate(network.capacity.tolist()):
+        network.book([link], int(capacity * booked * chance.random()))
+    return network
+
+
+def same(name, ours, theirs):
+    if wrong := [at for at, pair in enumerate(zip(ours, theirs, strict=True)) if pair[0] != pair[1]]:
+        sys.exit(f"{name} differs on {len(wrong)} of {len(ours)}: {theirs[wrong[0]]}, not {ours[wrong[0]]}")
+
+
+def race(title, target, count, ours, forms, turns=15, before=None):
+    """`ours` and each of `forms` make `count` decisions. `before` runs ahead of each turn, untimed."""
+    runs = {"pathloom": ours, **forms}
+    times = {name: [] for name in runs}
+    for _ in range(turns):
+        if before:
+            before()
+        for name, run in runs.items():
+            started = time.process_time()
+            run()
+            times[name].append(1e6 * (time.process_time() - started) / count)
+    median = {name: statistics.median(each) for name, each in times.items()}
+    peer = min(forms, key=median.get)
+    ratio = median[peer] / median["pathloom"]
+    print(f"{title:<32}{median['pathloom']:10,.1f}{median[peer]:10,.1f}{ratio:7.1f}{target:7}", end="")
+    print(f"  {'met' if ratio >= target else 'MISSED':<8}{peer}")
+    for name in forms:
+        if name != peer:
+            print(f"{median[name]:52,.1f}{'':24}{name}")
+
+
+def constrained_path(name, count):
+    chance = random.Random(1)
+    network = network_of(name, chance, booked=1)
+    requests = [
+        Request(*chance.sample(network.nodes, 2), chance.randint(MEGA, 200 * MEGA)) for _ in range(count)
+    ]
+
+    def ours():
+        return [network.cheapest_path(request, network.delay) for request in requests]
+
+    forms = {
+        "igraph": peers.igraph_paths(network, requests),
+        "rustworkx": peers.rustworkx_paths(network, requests),
+    }
+    paths = ours()
+    same("igraph", paths, forms["igraph"]())
+    same("rustworkx", [path and peers.nodes_along(network, path) for path in paths], forms["rustworkx"]())
+    race(f"constrained path, {len(network.nodes)} nodes", 3, count, ours, forms)
+
+
+def simulation(count=10_000):
+    chance = random.Random(2)
+    network, arrivals, now = network_of(SMALL, chance), [], 0.0
+    for index in range(count):
+        now += chance.expovariate(1)
+        ends, bandwidth = chance.sample(network.nodes, 2), chance.randint(10 * MEGA, 50 * MEGA)
+        arrivals.append(Arrival(index, now, chance.expovariate(1 / 1000), *ends, bandwidth))
+    ours = partial(simulate, network, arrivals, "shortest-inverse")
+    paths = []
+    ours(on_decision=lambda arrival, path, failure: paths.append(path))
+    forms = {
+        "igraph, pruning first": partial(peers.igraph_simulation, network, arrivals, hopeful=False),
+        "igraph, pruning on demand": partial(peers.igraph_simulation, network, arrivals, hopeful=True),
+    }
+    blocked = sum(arrival.bandwidth_bps for arrival, path in zip(arrivals, paths, strict=True) if not path)
+    same("an unobserved simulation", [blocked], [ours().blocked_bps])
+    for name, form in forms.items():
+        same(name, paths, form())
+    race(f"simulate, {paths.count(None) / count:.0%} blocked", 10, count, ours, forms, turns=7)
+
+
+def mira(count=5):
+    chance = random.Random(3)
+    network = network_of(SMALL, chance, edges=20, booked=0.9)
+    requests = [Request(*chance.sample(network.edges, 2), 10 * MEGA) for _ in range(count)]
+    peer = peers.IgraphMira(network)
+
+    def ours():
+        return [route(network, request, "mira").indices for request in requests]
+
+    same("igraph", ours(), [peer.path(request) for request in requests])
+    forms = {"igraph, the flows alone": lambda: [peer.flows(request) for request in requests]}
+    race("MIRA, 50 nodes, 20 edges", 5, count, ours, forms, turns=9)
+
+
+def bounded_path(count=20):
+    """Each request can be met, and not by the cheapest path, which Dijkstra's search alone would find."""
+    chance = random.Random(4)
+    network = network_of(LARGE, chance)
+    cost = np.array([chance.uniform(1, 10) for _ in network.links])
+    requests = []
+    while len(requests) < count:
+        free = Request(*chance.sample(network.nodes, 2), MEGA)
+        known = network.cheapest_path(free, network.delay + 10 * network.jitter + 10_000 * network.loss)
+        sums = (1.1 * float(each[known].sum()) for each in (network.delay, network.jitter, network.loss))
+        request = Request(free.source, free.target, MEGA, *sums)
+        if network.cheapest_path(request, cost) != network.cheapest_path(free, cost):
+            requests.append(request)
+
+    def ours():
+        return [network.cheapest_path(request, cost) for request in requests]
+
+    solvers = {
+        "cspy": peers.Cspy(network, requests, cost, pruning=False),
+        "cspy, pruning by bounds": peers.Cspy(network, requests, cost, pruning=True),
+    }
+
+    def load():
+        for solver in solvers.values():
+            solver.load()
+
+    load()
+    for name, solver in solvers.items():
+        same(name, [peers.nodes_along(network, path) for path in ours()], solver())
+    race("three bounds, 500 nodes", 10, count, ours, solvers, turns=3, before=load)
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Couldn't reach some vertices")
+    logging.getLogger("pathloom").setLevel(logging.ERROR)
+    gc.disable()  # as timeit does: a collection would be charged to whoever happens to run
+    print(f"{'µs a decision':<32}{'pathloom':>10}{'peer':>10}{'ratio':>7}{'target':>7}")
+    constrained_path(SMALL, 2000)
+    constrained_path(LARGE, 500)
+    simulation()
+    mira()
+    bounded_path()
