@@ -95,7 +95,7 @@ def pooled(network: Network, path: Iterable[int]) -> list[int]:
 
 
 def _room(network: Network, freed: Mapping[int, int], taken: Mapping[int, int]) -> Ints:
-    room = network.capacity - network.reserved
+    room: Ints = network.capacity - network.reserved
     for link in freed.keys() | taken.keys():
         room[link] += freed.get(link, 0) - taken.get(link, 0)
     if network._closed:
