@@ -65,6 +65,10 @@ def test_it_refuses_nothing_before_a_request_has_found_no_room(erlangs):
     assert letters.index("n") < letters.index("d")
 
 
+def test_it_refuses_nothing_while_no_flow_leaves():
+    assert set(fates(Network(chain(100_000)), along_the_chain, 1e12, 1000)) == set("an")
+
+
 def test_a_long_path_that_takes_the_last_room_is_admitted_if_nothing_competes():
     network = Network(
         Topology([Node(f"r{n}") for n in range(60)], [Link(f"r{n}", f"r{n + 1}", 9) for n in range(59)])
