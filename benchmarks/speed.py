@@ -155,7 +155,7 @@ def bounded_path(count=20):
     load()
     for name, solver in solvers.items():
         same(name, [peers.nodes_along(network, path) for path in ours()], solver())
-    race("three bounds, 500 nodes", 10, count, ours, solvers, turns=3, before=load)
+    race("three bounds, 500 nodes", 10, count, ours, solvers, turns=5, before=load)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ from pathloom.model.units import MAX_RATE_BPS, format_rate, parse_rate
 from pathloom.routing.kernel.graph import Floats, Ints, pack
 from pathloom.routing.search import Search
 
+_FLOAT = np.dtype(np.float64)  # made once, or numpy looks it up for each array
+
 
 class Network:
     """A topology with its bookings.
@@ -139,12 +141,12 @@ class Network:
 
     def _costs(self, cost: ArrayLike) -> Floats:
         # A fresh array keeps the kernels to one compiled signature, as read-only arrays have their own.
-        costs = np.array(cost, np.float64)
-        if costs.ndim == 0:
-            return self._ones * costs
-        if costs.shape != self._ones.shape:
+        costs = np.asarray(cost, _FLOAT).copy()
+        if costs.ndim == 1 and len(costs) == len(self.links):
+            return costs
+        if costs.ndim:
             raise InputError(f"the cost has the shape {costs.shape}, but there are {len(self.links)} links")
-        return costs
+        return self._ones * costs
 
 
 def bookable(link: Link) -> int:

@@ -21,6 +21,7 @@ SLACK = 1e-9
 
 METRICS = ("delay", "jitter", "loss")
 _MARK_BITS = 63
+_INT = np.dtype(np.int64)  # made once, or numpy looks it up for each array
 
 
 class SearchLimit(Exception):
@@ -68,8 +69,8 @@ class Search:
 
     def cheapest(self, cost: Floats, width: int = 0) -> Path | None:
         """Return the cheapest feasible path, among those with at least `width` of room."""
-        graph, need = self.network._graph, max(width, self.bandwidth)
-        out = np.empty(len(self.network.nodes), np.int64)
+        graph, need = self.network._graph, width if width > self.bandwidth else self.bandwidth
+        out = np.empty(len(self.network.nodes), _INT)
         count = dijkstra.cheapest(graph, self.room, need, cost, self.source, self.target, out)
         if count == BAD_COST:
             link = self.network.links[out[0]].id

@@ -21,6 +21,7 @@ from pathloom.routing.kernel.graph import (
     Graph,
     Ints,
     compiled,
+    inlined,
     pop,
     push,
 )
@@ -34,7 +35,7 @@ WORK = 30_000_000
 _LABEL_WORK = 100
 
 
-@compiled
+@inlined
 def _precedes(labels: Ints, one: int, other: int) -> bool:
     """Whether `one` wins a tie: fewer hops, then link order."""
     if labels[one, HOPS] != labels[other, HOPS]:
@@ -46,7 +47,7 @@ def _precedes(labels: Ints, one: int, other: int) -> bool:
     return earlier
 
 
-@compiled
+@inlined
 def _dominates(labels: Ints, sums: Floats, one: int, other: int, minimax: bool) -> bool:
     """Whether every continuation of `one` is as feasible as, and preferred to, that of `other`."""
     if labels[one, PROGRESS] != labels[other, PROGRESS] or labels[one, MARKS] & ~labels[other, MARKS]:
@@ -60,7 +61,7 @@ def _dominates(labels: Ints, sums: Floats, one: int, other: int, minimax: bool) 
     return shorter or _precedes(labels, one, other)
 
 
-@compiled
+@inlined
 def _enter(labels: Ints, sums: Floats, live: Ints, new: int, minimax: bool, keep: int) -> int:
     """Chain a new label to its node unless it is beaten there; return the comparisons made."""
     node, length = labels[new, NODE], sums.shape[1] - 1
@@ -200,7 +201,7 @@ def best(
     its number of links, then the links.
     """
     ahead = look_ahead(graph, room, bandwidth, weights, target)
-    capacity, count = 1024, 0
+    capacity, count = 8192, 0
     while count == 0:
         count = _search(
             graph,
