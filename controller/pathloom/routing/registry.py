@@ -40,6 +40,8 @@ _BUILT_IN = {
     "te-db": "te_db",
     "smira": "smira",
     "smira-bla": "smira",
+    "loom": "loom",
+    "loom-moves": "loom_moves",
 }
 ALGORITHMS = Catalogue("algorithm", "pathloom.routing.algorithms", _BUILT_IN, 2, "mira, tamcra:k=2")
 describe = ALGORITHMS.describe
