@@ -36,10 +36,12 @@ SENDER = """
 import socket, sys, time
 target, size, rate, count = (sys.argv[1], 9000), *map(int, sys.argv[2:])
 s = socket.socket(type=socket.SOCK_DGRAM)
-start = time.monotonic()
+start = due = time.monotonic()
 for n in range(count):
-    time.sleep(max(0, start + n * size * 8 / rate - time.monotonic()))
+    time.sleep(max(0, due - time.monotonic()))
     s.sendto(bytes(size - 28), target)
+    # Making up for a long stall would pass the flow's burst, and the excess would be demoted.
+    due = max(due + size * 8 / rate, time.monotonic() - 0.02)
 print(time.monotonic() - start)
 """
 LAST_WORD = "import socket, sys; socket.socket(type=socket.SOCK_DGRAM).sendto(b'', (sys.argv[1], 9000))"
@@ -136,8 +138,9 @@ def test_a_fully_booked_link_loses_no_small_packet_and_a_flood_is_limited(lab):
     with lab.client() as client:
         flow = client.add_flow("r5", "r4", "1M")
         assert flow.admitted
-        assert delivered(lab, 64, 10**6, 4000)[0] == 4000
+        count, _ = delivered(lab, 64, 10**6, 4000)
         client.remove_flow(flow.id)
+    assert count == 4000
     count, seconds = delivered(lab, 1000, 4 * 10**6, 750)
     assert 0.9 * 125 * seconds < count < 1.05 * 125 * seconds + 80  # 125 a second, and one queue
 
