@@ -7,7 +7,6 @@ runs outside it, so that a switch never waits for a long Decision or a Snapshot.
 import contextlib
 import itertools
 import select
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -20,13 +19,12 @@ from pathloom_agent.failover.guards import Guards
 from pathloom_agent.failover.ingress import Device, Ingress
 from pathloom_agent.failover.liveness import UP, Hop
 from pathloom_agent.failover.neighbours import Neighbours
-from pathloom_agent.failover.probes import control_socket
+from pathloom_agent.failover.probes import listening_socket
 from pathloom_agent.failover.validation import validate
 from pathloom_agent.state import Journal, Number
 from pathloom_proto.v1.policy_pb2 import Entry, Links, Measurements, Operation
 
 _KINDS = ("push", "protection", "neighbour", "guard")
-_SO_RCVBUFFORCE = 33
 _NOTICES_PER_TURN = 256
 
 
@@ -36,7 +34,7 @@ class Failover:
         self._config, self._device = config, device
         self._lock, self._turnstile = threading.Lock(), threading.Lock()
         self._listener: Callable[[Links], None] = lambda _: None
-        self._socket = _notice_socket()
+        self._socket = listening_socket(notices.PORT)
         self._carrier = Carrier(config.interfaces)
         self._journal = Journal(config.state_dir / "entries")
         start = Number(config.state_dir / "start")
@@ -168,14 +166,3 @@ class Failover:
 
 def _kind(operation: Operation) -> str | None:
     return (operation.install if operation.HasField("install") else operation.remove).WhichOneof("kind")
-
-
-def _notice_socket() -> socket.socket:
-    try:
-        made = control_socket(socket.SOCK_DGRAM)
-        with contextlib.suppress(PermissionError):  # a container may keep the default
-            made.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 4 << 20)  # one cut may break many LSPs
-        made.bind(("", notices.PORT))
-    except OSError as error:
-        raise DeviceError(f"cannot listen on UDP port {notices.PORT}: {error.strerror}") from None
-    return made

@@ -6,6 +6,9 @@ import os
 import socket
 import struct
 
+from pathloom_agent.errors import DeviceError
+
+_SO_RCVBUFFORCE = 33
 _SOL_RAW, _ICMP_FILTER = 255, 1
 _ECHO_REPLY, _ECHO_REQUEST = 0, 8
 _SIOCGARP, _ATF_COM = 0x8954, 2
@@ -18,6 +21,18 @@ def control_socket(kind: int, protocol: int = 0) -> socket.socket:
     made = socket.socket(socket.AF_INET, kind | socket.SOCK_NONBLOCK, protocol)
     made.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, 0xC0)  # this sets the priority too, so it goes first
     made.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, 7)
+    return made
+
+
+def listening_socket(port: int) -> socket.socket:
+    """A control socket at a UDP port, with room for a burst: one cut may break many LSPs or trees."""
+    try:
+        made = control_socket(socket.SOCK_DGRAM)
+        with contextlib.suppress(PermissionError):  # a container may keep the default
+            made.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 4 << 20)
+        made.bind(("", port))
+    except OSError as error:
+        raise DeviceError(f"cannot listen on UDP port {port}: {error.strerror}") from None
     return made
 
 

@@ -8,13 +8,12 @@ import threading
 import time
 from collections.abc import Callable, Collection
 
-from pathloom_agent.errors import DeviceError
-from pathloom_agent.failover.probes import control_socket
+from pathloom_agent.failover.probes import listening_socket
 from pathloom_agent.waves import datagrams
 from pathloom_agent.waves.sessions import Sessions
 from pathloom_proto.v1.policy_pb2 import NextHop, WaveAnswer, WaveRequest
 
-_IP_PKTINFO, _SO_RCVBUFFORCE = 8, 33
+_IP_PKTINFO = 8
 _EXPIRY_SECONDS = 5.0
 
 
@@ -23,13 +22,7 @@ class WavePort:
         self._down = down
         self._lock = threading.Lock()
         self._sessions = Sessions(self._send)
-        try:
-            self._socket = control_socket(socket.SOCK_DGRAM)
-            with contextlib.suppress(PermissionError):  # a container may keep the default
-                self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 4 << 20)
-            self._socket.bind(("", datagrams.PORT))
-        except OSError as error:
-            raise DeviceError(f"cannot listen on UDP port {datagrams.PORT}: {error.strerror}") from None
+        self._socket = listening_socket(datagrams.PORT)
 
     def answer(self, request: WaveRequest, done: Callable[[int], None]) -> WaveAnswer:
         down = self._down()

@@ -65,9 +65,7 @@ async def what_if(controller: Controller, a: str, b: str) -> api.Forecast:
         ledger.reassess()
     lsps = ledger.lsps.values()
     forecast.trunks.extend(sorted({lsp.trunk for lsp in lsps if lsp.trunk and not hops.isdisjoint(lsp.hops)}))
-    forecast.trees.extend(
-        sorted(name for name, load in ledger.tree_loads.items() if not hops.isdisjoint(load))
-    )
+    forecast.trees.extend(controller.trees.crossing(hops))
     return forecast
 
 

@@ -24,7 +24,7 @@ from pathloom.model.request import Constraints, Request
 from pathloom_proto.v1 import controller_pb2 as api
 
 _MAX_DURATION = 100 * 365 * 86400
-_PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
+PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 
 
 def wanted_flow(controller: Controller, message: api.AddFlowRequest) -> FlowRecord:
@@ -95,7 +95,7 @@ def flow(ledger: Ledger, record: FlowRecord) -> api.Flow:
         bandwidth_bps=record.bandwidth,
         source_prefix=record.match.source,
         target_prefix=record.match.target,
-        protocol=_PROTOCOL_NAMES.get(record.match.protocol),
+        protocol=PROTOCOL_NAMES.get(record.match.protocol),
         source_port=record.match.source_port or None,
         port=record.match.port or None,
         max_delay_ms=record.max_delay,

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from pathloom.control.controller import Controller
 from pathloom.control.ledger import Ledger
-from pathloom.control.messages import protocol_number
+from pathloom.control.messages import PROTOCOL_NAMES, protocol_number
 from pathloom.errors import InputError
 from pathloom.model.names import check_name
-from pathloom.model.records import PROTOCOLS, Match, Member, TreeRecord
+from pathloom.model.records import Match, Member, TreeRecord
 from pathloom.model.units import parse_ms, parse_rate
 from pathloom.trees.search import TreeRequest
 from pathloom_proto.v1 import controller_pb2 as api
@@ -43,7 +43,7 @@ def tree(controller: Controller, record: TreeRecord) -> api.Tree:
         root=controller.name(record.root),
         bandwidth_bps=record.bandwidth,
         max_delay_ms=record.max_delay,
-        protocol=next((name for name, number in PROTOCOLS.items() if number == record.match.protocol), None),
+        protocol=PROTOCOL_NAMES.get(record.match.protocol),
         port=record.match.port or None,
     )
     for member in record.members:
